@@ -1,5 +1,5 @@
 """`python -m htapmosaic`."""
 
-from htapmosaic.cli.main import main
+from htapmosaic.cli.main import program
 
-main()
+program()

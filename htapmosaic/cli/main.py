@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -11,6 +12,7 @@ import click
 
 from htapmosaic import CheckError, InputError, __version__, cli
 from htapmosaic.core.errors import suggestion
+from htapmosaic.core.process import tune_for_arrays
 
 _NO_COMMANDS = ("main", "printing", "options")
 _INTERRUPTED = 130
@@ -74,3 +76,12 @@ def main() -> None:
     """
     # The commands print warnings themselves, after their results.
     logging.getLogger("htapmosaic").addHandler(logging.NullHandler())
+
+
+def program() -> None:
+    """`main` as a process of its own."""
+    tune_for_arrays()
+    try:
+        main()
+    finally:
+        gc.freeze()  # Python would otherwise search all objects once more on its way out

@@ -100,12 +100,12 @@ class Allocator:
 
     def lots(self, split: Split, exclusion: str = "") -> Iterator[Lot]:
         """`exclusion` overrules every fate here."""
-        treatment_of_parcel = self._treatment_of.take(split.countries)
-        for number, treatment in enumerate(self._treatments):
-            chosen = treatment_of_parcel == number
-            if not chosen.any():
-                continue
-            parcels = None if chosen.all() else np.flatnonzero(chosen)
+        runs = Runs(split.countries)
+        numbers = np.unique(self._treatment_of[runs.values])
+        for number in numbers:
+            treatment, parcels = self._treatments[number], None
+            if len(numbers) > 1:
+                parcels = np.flatnonzero(runs.look_up(self._treatment_of == number))
             cells, countries = (
                 a if parcels is None else a.take(parcels) for a in (split.cells, split.countries)
             )

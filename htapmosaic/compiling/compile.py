@@ -22,7 +22,7 @@ from htapmosaic.countries.boundaries import SEA
 from htapmosaic.countries.shares import country_shares
 from htapmosaic.months.spread import MonthlyFields
 from htapmosaic.priority.claims import standings
-from htapmosaic.store.flux_file import write_flux_file
+from htapmosaic.store.flux_file import Field, write_flux_file
 from htapmosaic.store.manifest import OutputRecord
 from htapmosaic.store.parcels import parcel_writer
 
@@ -91,7 +91,7 @@ def with_books_checksum(record: OutputRecord, folder: Path) -> OutputRecord:
 
 def _fields(
     task: Task, flows: Sequence[Flow], books: Books, stop: threading.Event | None
-) -> Iterator[np.ndarray | None]:
+) -> Iterator[Field | None]:
     fields = MonthlyFields(task.grid, task.output.year)
     monthly = [(flow, flow.periods()) for flow in flows if flow.bundle.profiles is None]
     for flow in flows:
@@ -99,7 +99,7 @@ def _fields(
             _heed(stop)
             for kept in next(flow.periods()):
                 _add_annual(kept, flow, fields, books, task.output.year)
-    fields.settle(has_monthly=any(not flow.bundle.exclusion for flow, _ in monthly))
+    is_constant = fields.annual_is_constant and all(flow.bundle.exclusion for flow, _ in monthly)
 
     kg = {flow.source: np.zeros((len(books.countries), 12)) for flow, _ in monthly}
     for month in ALL_MONTHS:
@@ -107,10 +107,11 @@ def _fields(
         parts = [(flow.source, kept) for flow, periods in monthly for kept in next(periods)]
         for source, kept in parts:
             kg[source][:, month - 1] += kept.lot.by_country.sums(kept.kg, len(books.countries))
-        if fields.is_constant and month > 1:
+        if is_constant and month > 1:
             yield None
         else:
-            yield fields.field(month, [(kept.lot.cells, kept.kg) for _, kept in parts])
+            flux = fields.field(month, [(kept.lot.cells, kept.kg) for _, kept in parts])
+            yield Field(flux, fields.may_emit)
     for source, by_country in kg.items():
         for country in np.flatnonzero(by_country.any(axis=1)):
             books.enter_months(int(country), source, OWN_MONTHS, by_country[country])

@@ -20,7 +20,7 @@ from htapmosaic.countries.shares import Shares
 from htapmosaic.countries.split import FAR_ABROAD_M
 from htapmosaic.priority.claims import Claim
 from htapmosaic.regrid.outlines import fraction_in_box, holds_geometry
-from htapmosaic.regrid.place import part_of, place
+from htapmosaic.regrid.place import Placed, Placer, part_of, place
 from htapmosaic.store.ledger import EXCLUDED, KEPT, OUTSIDE
 
 _NOTABLE_PART = 0.01
@@ -55,6 +55,7 @@ class Flow:
         unbooked = [factor for factor in bundle.factors if not factor.is_booked]
         self._factors_if_unused = CountryFactors(unbooked, books.countries)
         self._runs: dict[str, _Run] = {}
+        self._placers: dict[str, Placer] = {}
         self._read_kg = self._accounted_kg = self._far_abroad_kg = 0.0
         self.sea_kg_by_owner = np.zeros(len(books.countries))
         """Kept mass labelled SEA, by the country whose waters it lies in."""
@@ -79,8 +80,13 @@ class Flow:
                 masses = part_of(masses, inside)
         return self._regrid(geometry, masses, "")
 
+    def _placed(self, geometry: Geometry, masses: Masses, exclusion: str) -> Placed:
+        if self.bundle.profiles is not None:
+            return place(geometry, masses, self._task.grid)
+        return self._placers.setdefault(exclusion, Placer(geometry, self._task.grid)).place(masses)
+
     def _regrid(self, geometry: Geometry, masses: Masses, exclusion: str) -> list[Kept]:
-        placed = place(geometry, masses, self._task.grid)
+        placed = self._placed(geometry, masses, exclusion)
         if placed.outside.kg.size:
             countries = self._allocator.countries_outside(placed.outside)
             kg = sums_by(countries, placed.outside.kg, len(self._books.countries))
@@ -136,6 +142,7 @@ class Flow:
         return self._factors_if_unused if fate in (EXCLUDED, OUTSIDE) else self._factors
 
     def _close(self) -> None:
+        self._placers.clear()
         while self._runs:
             self._book(self._runs.popitem()[1])
         self._books.require_closed(self.source, self._read_kg, self._accounted_kg)
@@ -160,13 +167,18 @@ class _Run:
 
     def fits(self, placed: Masses) -> bool:
         same_labels = placed.label is None or np.array_equal(placed.label, self._label)  # type: ignore[arg-type]
-        return same_labels and np.array_equal(placed.index, self._cells)
+        return same_labels and (
+            placed.index is self._cells or np.array_equal(placed.index, self._cells)
+        )
 
     def add(self, entry_kg: Floats) -> Floats:
         parcel_kg = self.split.parcel_kg(entry_kg)
-        is_first = not self.entry_kg.size
-        self.entry_kg = entry_kg if is_first else self.entry_kg + entry_kg
-        self._only_parcel_kg = parcel_kg if is_first else None
+        if not self.entry_kg.size:
+            self.entry_kg, self._only_parcel_kg = entry_kg, parcel_kg
+        elif self._only_parcel_kg is not None:  # the first period's array is not ours to change
+            self.entry_kg, self._only_parcel_kg = self.entry_kg + entry_kg, None
+        else:
+            self.entry_kg += entry_kg
         return parcel_kg
 
     def year_parcel_kg(self) -> Floats:

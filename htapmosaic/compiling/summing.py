@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from htapmosaic.compiling.tasks import Bundle
+from htapmosaic.core.arrays import distinct, sums_by
 from htapmosaic.core.grids import Geometry, Points, Shapes
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.periods import ALL_MONTHS
@@ -38,17 +39,27 @@ def periods(bundle: Bundle) -> Iterator[Masses | None]:
 
 
 def _sum(parts: Iterable[Masses], geometry: Geometry) -> Masses:
-    if not isinstance(geometry, Points | Shapes) and geometry.size <= _LARGEST_SUMMED_GRID:
-        field, labelled = np.zeros(geometry.size), []
-        for part in parts:
-            if part.label is None:
-                np.add.at(field, part.index, part.kg)
-            else:
-                labelled.append(part)
-        if not labelled:
-            emitting = np.flatnonzero(field != 0)
-            return Masses(emitting, field.take(emitting))
-        parts = labelled
+    """Unlabelled mass on a grid gets one entry for each cell."""
+    waiting: list[Masses] = []
+    for part in parts:
+        waiting.append(part)
+        if _can_merge(part, geometry) and sum(len(w.kg) for w in waiting[1:]) > geometry.size:
+            waiting = [_merged(_joined(waiting), geometry)]  # to bound the memory
+    joined = _joined(waiting)
+    return _merged(joined, geometry) if _can_merge(joined, geometry) else joined
+
+
+def _can_merge(masses: Masses, geometry: Geometry) -> bool:
+    is_grid = not isinstance(geometry, Points | Shapes)
+    return is_grid and masses.label is None and geometry.size <= _LARGEST_SUMMED_GRID
+
+
+def _joined(parts: Sequence[Masses]) -> Masses:
     index, kg, label = zip(*((part.index, part.kg, part.label) for part in parts), strict=True)
     labels = None if label[0] is None else np.concatenate(label)
     return Masses(np.concatenate(index), np.concatenate(kg), labels)
+
+
+def _merged(masses: Masses, geometry: Geometry) -> Masses:
+    cells, slots = distinct(masses.index, geometry.size)
+    return Masses(cells, sums_by(slots, masses.kg, len(cells)))

@@ -2,92 +2,153 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.arrays import Bools, Floats, Ints, Runs, blocks, distinct, sums_by
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.regrid.geometry import areas_m2
 
 
 class MonthlyFields:
-    """Holds the year's annual mass as a sparse matrix, and one month's field at a time."""
+    """Holds the year's annual mass as lists, and one month's field at a time."""
 
     def __init__(self, grid: LatLonGrid, year: int) -> None:
         self._grid = grid
         self._seconds = month_seconds(year)
-        self._parts: list[tuple[Ints, Ints, Floats]] = []
-        self._rates: list[Floats] = []
-        """For each profile in use: the part of the year's mass in one second of each month."""
-        self._field = np.zeros(grid.size, np.float32)
-        self._monthly: dict[int, _MonthlyCells] = {}
-        """By the identity of last month's arrays of cells."""
+        self._canvas = _Canvas(grid.size)
+        self._annual = _Coat(self._canvas)
+        self._annual_blocks: list[_AnnualBlock] = []
+        self._monthly = _Coat(self._canvas)
+        self._monthly_cells: Sequence[Ints] = []
+        self._monthly_per_m2: list[Floats] = []
+        self.annual_is_constant = True
+        """Whether the annual mass gives the same flux in every month."""
 
     def add_annual(self, cells: Ints, profile: Ints, kg: Floats, shares: Floats) -> None:
-        """`profile` is each entry's row in `shares`, which has a column for each month."""
-        first = sum(map(len, self._rates))
-        self._parts.append((cells, profile + np.int32(first), kg))
-        self._rates.append(shares / self._seconds)
+        """`profile` is each entry's row in `shares`, which has a column for each month.
 
-    def settle(self, has_monthly: bool) -> None:
-        """Call once all annual mass has been added."""
-        from scipy.sparse import coo_array
-
-        rates = np.concatenate([np.zeros((0, 12)), *self._rates])
-        self._rates_by_month = np.ascontiguousarray(rates.T)
-        self.is_constant = not has_monthly and np.allclose(rates, rates[:, :1], 1e-12, 0)
-        parts = self._parts or [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))]
-        cells, profile, kg = (np.concatenate(column) for column in zip(*parts, strict=True))
-        self._parts = parts = []
-        emits = np.zeros(self._grid.size, bool)
-        emits[cells] = True
-        self._cells = np.flatnonzero(emits)
-        row_of_cell = np.empty(self._grid.size, np.int32)
-        row_of_cell[self._cells] = np.arange(len(self._cells), dtype=np.int32)
-        kg /= areas_m2(self._grid, cells)
-        shape = (len(self._cells), len(rates))
-        self._kg_m2 = coo_array((kg, (row_of_cell.take(cells), profile)), shape)
+        All annual mass must be added before the first field is asked for.
+        """
+        rates = np.ascontiguousarray((shares / self._seconds).T)
+        self.annual_is_constant &= np.allclose(rates, rates[0], 1e-12, 0)
+        for block in blocks(len(cells)):
+            self._annual.add_cells(cells[block])
+            kg_m2 = kg[block] / areas_m2(self._grid, cells[block])
+            self._annual_blocks.append(_AnnualBlock(kg_m2, Runs(profile[block]), rates))
 
     def field(self, month: int, monthly: Sequence[tuple[Ints, Floats]]) -> np.ndarray:
         """The month (from 1) in kg m-2 s-1, with these cells' mass of that month added.
 
-        The array is reused by the next call.
+        The array is reused by the next call. It is quickest if the arrays of cells are too.
         """
-        for earlier in self._monthly.values():
-            self._field[earlier.index] = 0
-        flux = self._kg_m2 @ self._rates_by_month[month - 1]
-        self._field[self._cells] = np.asarray(flux, np.float32).reshape(-1)
-        self._monthly = {
-            id(cells): self._monthly.get(id(cells)) or _MonthlyCells(cells, self._grid)
-            for cells, _ in monthly
-        }
-        for cells, kg in monthly:
-            self._monthly[id(cells)].add(kg, self._seconds[month - 1], self._field)
-        return self._field.reshape(self._grid.shape)
+        cells = [part[0] for part in monthly]
+        if list(map(id, cells)) != list(map(id, self._monthly_cells)):
+            self._move_monthly(cells)
+        self._annual.paint(block.flux(month) for block in self._annual_blocks)
+        self._monthly.paint(self._monthly_flux(month, [part[1] for part in monthly]))
+        return self._canvas.flux[:-1].reshape(self._grid.shape)
+
+    @property
+    def may_emit(self) -> Bools:
+        """The last field is zero elsewhere. This is the same array for as long as it holds."""
+        return self._canvas.in_use(self._grid.shape)
+
+    def _move_monthly(self, cells: Sequence[Ints]) -> None:
+        self._monthly.wipe()
+        self._monthly, self._monthly_cells = _Coat(self._canvas), cells
+        self._monthly_per_m2 = []
+        for some in (part[block] for part in cells for block in blocks(len(part))):
+            self._monthly.add_cells(some)
+            self._monthly_per_m2.append(1 / areas_m2(self._grid, some))
+
+    def _monthly_flux(self, month: int, parts: Sequence[Floats]) -> Iterator[Floats]:
+        masses = (part[block] for part in parts for block in blocks(len(part)))
+        for kg, per_m2 in zip(masses, self._monthly_per_m2, strict=True):
+            flux = kg * per_m2
+            flux *= 1 / self._seconds[month - 1]
+            yield flux
 
 
-class _MonthlyCells:
-    """The cells of some monthly mass, which are usually the same from month to month."""
+@dataclass(frozen=True, eq=False)
+class _AnnualBlock:
+    kg_m2: Floats
+    profiles: Runs
+    rates: Floats
+    """By month and profile: the part of the year's mass in one second."""
 
-    def __init__(self, cells: Ints, grid: LatLonGrid) -> None:
-        self._cells = cells  # kept, so that its identity stays its own
-        self.index = cells.astype(np.intp)
-        self._per_m2 = 1 / areas_m2(grid, cells)
-        entries, entry_of_cell = (
-            np.arange(len(cells), dtype=np.int32),
-            np.empty(grid.size, np.int32),
-        )
-        entry_of_cell[self.index] = entries
-        chosen = entry_of_cell.take(self.index)
-        self._repeats = np.flatnonzero(chosen != entries)
-        self._repeated = chosen[self._repeats]
+    def flux(self, month: int) -> Floats:
+        flux = self.profiles.look_up(self.rates[month - 1])
+        flux *= self.kg_m2
+        return flux
 
-    def add(self, kg: Floats, seconds: float, field: np.ndarray) -> None:
-        flux = kg * self._per_m2
-        flux /= seconds
-        # Thousands of records can share a cell, and must be summed before the step to float32.
-        np.add.at(flux, self._repeated, flux[self._repeats])
-        flux[self._repeats] = 0
-        np.add.at(field, self.index, flux.astype(np.float32))
+
+class _Canvas:
+    """A float32 field in which each cell in use is claimed by one entry of some list."""
+
+    def __init__(self, size: int) -> None:
+        self.flux = np.zeros(size + 1, np.float32)
+        self.nowhere = size
+        """A cell beyond the grid, for values that are not wanted."""
+        self._claims = np.zeros(size + 1, np.uint16)
+        self._in_use: Bools | None = None
+
+    def claim(self, cells: Ints) -> Ints:
+        """Takes a block of cells. Returns the positions of those that another entry has."""
+        self._in_use = None
+        numbers = np.arange(1, len(cells) + 1, dtype=np.uint16)
+        is_taken = self._claims.take(cells) != 0
+        self._claims[cells] = numbers
+        return np.flatnonzero(is_taken | (self._claims.take(cells) != numbers))
+
+    def release(self, cells: Ints) -> None:
+        self._in_use = None
+        self._claims[cells] = 0
+        self.flux[cells] = 0
+
+    def in_use(self, shape: tuple[int, int]) -> Bools:
+        if self._in_use is None:
+            self._in_use = (self._claims[:-1] != 0).reshape(shape)
+        return self._in_use
+
+
+class _Coat:
+    """Lists of cells that are painted together, a block at a time.
+
+    An entry with a claim overwrites its cell, so nothing has to be cleared between months. The
+    others are added afterwards: thousands can share a cell, and so are first summed in float64.
+    """
+
+    def __init__(self, canvas: _Canvas) -> None:
+        self._canvas = canvas
+        self._blocks: list[tuple[Ints, Ints]] = []
+        """The cells to overwrite, and the positions of the entries without a claim."""
+        self._added_cells: list[Ints] = []
+        self._added_to: tuple[Ints, Ints] | None = None
+
+    def add_cells(self, cells: Ints) -> None:
+        cells = cells.astype(np.intp)
+        added = self._canvas.claim(cells)
+        self._added_cells.append(cells[added])
+        cells[added] = self._canvas.nowhere
+        self._blocks.append((cells, added))
+
+    def paint(self, flux_of_blocks: Iterable[Floats]) -> None:
+        field, added_flux = self._canvas.flux, []
+        for (cells, added), flux in zip(self._blocks, flux_of_blocks, strict=True):
+            field[cells] = flux.astype(np.float32)
+            added_flux.append(flux.take(added))
+        if not self._blocks:
+            return
+        if self._added_to is None:
+            self._added_to = distinct(np.concatenate(self._added_cells), len(field))
+            self._added_cells = []
+        cells, slots = self._added_to
+        field[cells] += sums_by(slots, np.concatenate(added_flux), len(cells))
+
+    def wipe(self) -> None:
+        for cells, _ in self._blocks:
+            self._canvas.release(cells)

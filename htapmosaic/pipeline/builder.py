@@ -118,7 +118,7 @@ class Builder:
             report = progress or (lambda *_: None)
             report(len(resumed), len(tasks))
             if client is None:
-                running = runners.run_in_threads(to_do, self._staged, self._jobs)
+                running = runners.run_locally(to_do, self._staged, self._jobs)
             else:
                 running = runners.run_on_cluster(to_do, self._staged, client)
             with closing(running):

@@ -1,4 +1,4 @@
-"""Runs tasks: in threads of this process, or on a dask cluster."""
+"""Runs tasks: on this machine, or on a dask cluster."""
 
 from __future__ import annotations
 
@@ -6,19 +6,25 @@ import logging
 import os
 import secrets
 import threading
+from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from htapmosaic.compiling.compile import compile_task
-from htapmosaic.compiling.tasks import Task, compiler_digest
+from htapmosaic.compiling.tasks import Task
 from htapmosaic.core.errors import InputError, import_extra
+from htapmosaic.countries.shares import country_shares
+from htapmosaic.pipeline.worker import Sealed, Worker
 from htapmosaic.store.manifest import OutputRecord
+from htapmosaic.store.page_cache import CacheRelief
 
 # Each job holds some hundreds of megabytes at 0.1°, which a laptop with many cores may not have.
 _MOST_JOBS_BY_DEFAULT = 4
+_CELLS_WORTH_A_PROCESS = 50_000_000
+_MOST_BYTES_PARSED_TWICE = 2**27
 
 
 def job_count(jobs: int | None) -> int:
@@ -30,15 +36,48 @@ def job_count(jobs: int | None) -> int:
     return jobs
 
 
-def run_in_threads(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[OutputRecord]:
-    """Threads suffice: inflating, deflating and array arithmetic all release Python's lock."""
-    stop, pool = threading.Event(), ThreadPoolExecutor(jobs)
+def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[OutputRecord]:
+    """Each job is a thread, which compiles a task itself or hands it to an idle worker."""
+    stop, pool, relief = threading.Event(), ThreadPoolExecutor(jobs), CacheRelief()
+    workers: list[Worker] = []
+    idle: deque[Worker] = deque()
+
+    def run(task: Task) -> OutputRecord:
+        try:
+            worker = idle.pop()
+        except IndexError:
+            worker = None
+        if worker and (record := worker.compile(Sealed(task, folder))):
+            idle.append(worker)
+            return record
+        # Also what a worker failed at, so that any error is raised here.
+        return compile_task(task, folder, stop)
+
     try:
-        for future in as_completed([pool.submit(compile_task, t, folder, stop) for t in tasks]):
-            yield future.result()
+        if jobs > 1 and processes_pay(tasks):
+            with suppress(OSError):
+                workers.extend(Worker() for _ in range(min(jobs, len(tasks)) - 1))
+            idle.extend(workers)
+            country_shares(tasks[0].boundaries, tasks[0].grid)  # into the cache, once for all
+        for future in as_completed([pool.submit(run, task) for task in tasks]):
+            record = future.result()
+            relief.note_written(folder / record.output.file)
+            yield record
     finally:
         stop.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.end()
+        pool.shutdown()
+
+
+def processes_pay(tasks: Sequence[Task]) -> bool:
+    """Threads wait for each other, but a process takes a second to start, and parses again."""
+    entries = [entry for task in tasks for c in task.contributions for entry in c.entries]
+    if any(entry.resident_bytes > _MOST_BYTES_PARSED_TWICE for entry in entries):
+        return False
+    input_bytes = sum({entry.key: entry.stamp[0] for entry in entries if entry.stamp}.values())
+    return sum(task.grid.size for task in tasks) + input_bytes // 2 >= _CELLS_WORTH_A_PROCESS
 
 
 def run_on_cluster(tasks: Sequence[Task], folder: Path, client: Any) -> Generator[OutputRecord]:
@@ -46,12 +85,7 @@ def run_on_cluster(tasks: Sequence[Task], folder: Path, client: Any) -> Generato
     distributed = import_extra("distributed", "cluster", "a cluster")
     run = secrets.token_hex(4)
     pending = {
-        client.submit(
-            _compile_on_worker,
-            _Sealed(task, compiler_digest()),
-            folder.resolve(),
-            key=f"compile-{task.output.name}-{run}",
-        )
+        client.submit(Sealed.compile, Sealed(task, folder), key=f"compile-{task.output.name}-{run}")
         for task in tasks
     }
     try:
@@ -68,23 +102,6 @@ def run_on_cluster(tasks: Sequence[Task], folder: Path, client: Any) -> Generato
         ) from error
     finally:
         client.cancel(list(pending))
-
-
-class _Sealed:
-    """Keeps dask from searching a task's dataclasses for futures and rebuilding them."""
-
-    def __init__(self, task: Task, code: str) -> None:
-        self.task, self.code = task, code
-
-
-def _compile_on_worker(sealed: _Sealed, folder: Path) -> OutputRecord:
-    if compiler_digest() != sealed.code:
-        raise InputError("a worker runs another version of htapmosaic", "Install the same on all.")
-    if not folder.is_dir():
-        raise InputError(
-            "a worker cannot see this folder", "Build on a shared file system.", folder
-        )
-    return compile_task(sealed.task, folder)
 
 
 @contextmanager

@@ -48,6 +48,8 @@ class Entry:
     """None for points and shapes, and so is `extent`."""
     extent: Outline | None = field(compare=False)
     notes: tuple[str, ...] = field(compare=False, default=(), kw_only=True)
+    resident_bytes: int = field(compare=False, default=0, kw_only=True)
+    """The memory that its whole file takes once parsed."""
 
     def layer(self) -> Layer:
         return _layers(self.reading, self.key, self.stamp)[self.number]
@@ -123,13 +125,14 @@ def _describe(layers: list[Layer]) -> dict[str, Any]:
         "notes",
     )
     rows, extents = [], {}
+    resident_bytes = int(sum(layer.resident_bytes for layer in layers))
     for layer in layers:
         grid = None if isinstance(layer.geometry, Points | Shapes) else layer.geometry
         if grid is not None and grid.key not in extents:
             outline = Outline.of_grid(grid)
             extents[grid.key] = [outline.key, outline.ring]
         row = {name: getattr(layer, name) for name in copied}
-        rows.append(row | {"grid_key": grid and grid.key})
+        rows.append(row | {"grid_key": grid and grid.key, "resident_bytes": resident_bytes})
     return {"layers": rows, "extents": extents}
 
 

@@ -126,10 +126,16 @@ def emitting_cells(
 ) -> tuple[Ints, Floats]:
     """The cells of a 2-D field that emit, with their checked values. NaN is no emission."""
     flat = np.ascontiguousarray(field).reshape(-1)
-    index = np.flatnonzero(flat != 0)
+    index = np.flatnonzero((flat > 0) | (flat < 0))
     values = flat[index]
-    if (missing := np.isnan(values)).any():
-        index, values = index[~missing], values[~missing]
+    check_cells(index, values, grid, unit, file, place)
+    return index, values
+
+
+def check_cells(
+    index: Ints, values: Floats, grid: Grid, unit: Unit, file: str, place: str | None
+) -> None:
+    """As `check_emissions`, and the error says where on the map."""
 
     def place_of(position: int) -> str:
         lon, lat = centres(grid, index[position : position + 1])
@@ -137,7 +143,6 @@ def emitting_cells(
         return f"{place}, {cell}" if place else cell
 
     check_emissions(values, unit, file, place_of)
-    return index, values
 
 
 def cells_on_lattice(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
-from htapmosaic.core.arrays import Floats, Ints, expand_ranges, sums_by
+from htapmosaic.core.arrays import Floats, Ints, distinct, expand_ranges, sums_by
 from htapmosaic.core.grids import Geometry, LatLonGrid, Points, Shapes
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.memo import Memo
@@ -16,6 +17,7 @@ from htapmosaic.regrid.weights import polygon_weights, separable_weights, shape_
 
 # Below this part of its cells, a field is quicker to move entry by entry than as a matrix.
 _DENSE_FROM = 0.01
+_MOST_WEIGHTS_KEPT = 10_000_000
 
 _separable: Memo[_Separable] = Memo(budget=16)
 _shape_weights: Memo[csr_array] = Memo(budget=1)
@@ -31,8 +33,7 @@ class Placed:
 
 def place(geometry: Geometry, masses: Masses, target: LatLonGrid) -> Placed:
     if isinstance(geometry, LatLonGrid):
-        pair = _separable.get((geometry.key, target.key), lambda: _Separable(geometry, target))
-        return pair.place(masses)
+        return _between(geometry, target).place(masses)
     if isinstance(geometry, Points):
         return _moved(
             masses, target.cells_at(geometry.lon[masses.index], geometry.lat[masses.index])
@@ -46,6 +47,39 @@ def place(geometry: Geometry, masses: Masses, target: LatLonGrid) -> Placed:
     origin, cells, weight = _entries(weights, masses.index)
     missing = _missing(sums_by(origin, weight, len(masses.index)))
     return Placed(_parts(masses, origin, cells, weight), part_of(masses, missing))
+
+
+class Placer:
+    """As `place`, for a layer's months. Those with mass in the same cells share their weights."""
+
+    def __init__(self, geometry: Geometry, target: LatLonGrid) -> None:
+        self._geometry, self._target = geometry, target
+        self._last: _Route | None = None
+
+    def place(self, masses: Masses) -> Placed:
+        if not isinstance(self._geometry, LatLonGrid) or masses.label is not None:
+            return place(self._geometry, masses, self._target)
+        if self._last is None or not np.array_equal(self._last.index, masses.index):
+            self._last = _between(self._geometry, self._target).route(masses.index)
+        if (route := self._last) is None:
+            return place(self._geometry, masses, self._target)
+        return Placed(
+            Masses(route.cells, route.weights @ masses.kg), part_of(masses, route.missing)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Route:
+    """From one list of source cells to the target cells that they reach."""
+
+    index: Ints
+    cells: Ints
+    weights: csc_array
+    missing: Floats
+
+
+def _between(source: LatLonGrid, target: LatLonGrid) -> _Separable:
+    return _separable.get((source.key, target.key), lambda: _Separable(source, target))
 
 
 def part_of(masses: Masses, fraction: Floats) -> Masses:
@@ -71,11 +105,38 @@ class _Separable:
             return _moved(masses, self._cell_of_cell.take(masses.index))
         is_dense = masses.label is None and len(masses.index) > _DENSE_FROM * self._source.size
         inside = self._as_matrix(masses) if is_dense else self._entry_by_entry(masses)
+        return Placed(inside, part_of(masses, self._missing_part(masses.index)))
+
+    def route(self, index: Ints) -> _Route | None:
+        """None where `place` is as quick, or the weights would take too much memory."""
+        count = math.prod(len(targets) for targets, _ in self._tables)
+        if self._is_same_lattice or not 0 < count * len(index) <= _MOST_WEIGHTS_KEPT:
+            return None
+        (rows, row_weights), (columns, column_weights) = (
+            [table.take(at, axis=1) for table in tables]
+            for tables, at in zip(self._tables, self._source.rows_and_columns(index), strict=True)
+        )
+        targets = ((rows * self._target.shape[1])[:, None] + columns).reshape(count, -1).T
+        weights = (row_weights[:, None] * column_weights).reshape(count, -1).T
+        is_inside = (rows[0] >= 0) & (columns[0] >= 0)
+        if not is_inside.all():
+            targets, weights = targets[is_inside], weights[is_inside]
+        cells, slots = distinct(targets.ravel(), self._target.size)
+        starts = np.append(0, np.cumsum(is_inside * count)).astype(np.int32)
+        entries = (weights.ravel(), slots.astype(np.int32), starts)
+        matrix = csc_array(entries, (len(cells), len(index)))
+        return _Route(index, cells, matrix, self._missing_part(index))
+
+    @cached_property
+    def _tables(self) -> list[tuple[Ints, Floats]]:
+        return [_padded(weights) for weights in (self._rows, self._columns)]
+
+    def _missing_part(self, index: Ints) -> Floats:
+        """Of each of these cells. Empty if the target holds the whole source."""
         if not any(missing.any() for missing in self._missing):
-            return Placed(inside, _nothing(masses))
-        rows, columns = self._source.rows_and_columns(masses.index)
-        missing = 1 - (1 - self._missing[0][rows]) * (1 - self._missing[1][columns])
-        return Placed(inside, part_of(masses, missing))
+            return np.zeros(0)
+        rows, columns = self._source.rows_and_columns(index)
+        return 1 - (1 - self._missing[0][rows]) * (1 - self._missing[1][columns])
 
     @cached_property
     def _cell_of_cell(self) -> Ints:
@@ -114,6 +175,18 @@ class _Separable:
         again, column, column_weight = _entries(self._columns, columns[origin])
         cells = row[again] * self._target.shape[1] + column
         return _parts(masses, origin[again], cells, row_weight[again] * column_weight)
+
+
+def _padded(weights: csr_array) -> tuple[Ints, Floats]:
+    """The targets and weights of each source, as the columns of two tables.
+
+    A short column repeats its last target with a weight of 0. An empty one has the target -1.
+    """
+    first, counts = weights.indptr[:-1], np.diff(weights.indptr)
+    rank = np.arange(counts.max())[:, None]
+    entry = np.where(counts > 0, first + np.minimum(rank, counts - 1), -1)
+    targets = np.append(weights.indices, -1).astype(np.intp)[entry]
+    return targets, np.append(weights.data, 0)[entry] * (rank < counts)
 
 
 def _entries(weights: csr_array, rows: Ints) -> tuple[Ints, Ints, Floats]:

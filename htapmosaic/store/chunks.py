@@ -6,6 +6,7 @@ The result is ordinary deflated NetCDF-4, which every reader knows.
 from __future__ import annotations
 
 import io
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,11 +15,12 @@ from typing import Any
 import numpy as np
 from isal import igzip_lib
 
+from htapmosaic.core.arrays import Bools, Ints
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 
 # A quarter of a megabyte, which stays in the processor's cache from shuffling to deflating.
 _CHUNK_SHAPE = (180, 360)
-_SAMPLED_ROWS_APART = 10
+_SAMPLED_ROWS = 60
 _ROOM_FOR_HEADER_BYTES = 2**19
 
 Chunks = list[tuple[tuple[int, int], bytes]]
@@ -55,32 +57,34 @@ def define_field(
 
 def shuffling_pays(field: np.ndarray) -> bool:
     """Tried on some rows. It does for dense fields, and costs time and room for sparse ones."""
-    sample = field[::_SAMPLED_ROWS_APART]
+    sample = field[:: max(len(field) // _SAMPLED_ROWS, 1)]
     plain, shuffled = (sum(len(c) for _, c in deflate_field(sample, s)) for s in (False, True))
     return shuffled < 0.97 * plain
 
 
-def deflate_field(field: np.ndarray, shuffle: bool = True) -> Chunks:
-    """Every chunk of a 2-D field, with `shuffle` as its variable has it."""
+def filled_chunks(values: Bools | Ints) -> Bools:
+    """For each row and column of chunks, whether it holds anything but zeros."""
+    height, width = _CHUNK_SHAPE
+    rows, columns = range(0, values.shape[0], height), range(0, values.shape[1], width)
+    bands = [np.bitwise_or.reduce(values[row : row + height]) for row in rows]
+    return np.bitwise_or.reduceat(bands, columns, axis=1) != 0
+
+
+def deflate_field(field: np.ndarray, shuffle: bool = True, filled: Bools | None = None) -> Chunks:
+    """Every chunk of a 2-D field, with `shuffle` as its variable has it.
+
+    `filled` is what `filled_chunks` would find, or more than that.
+    """
     words = np.asarray(field, "<f4").view("<u4")
-    deflater = _Deflater(
-        min(words.shape[0], _CHUNK_SHAPE[0]), min(words.shape[1], _CHUNK_SHAPE[1]), shuffle
-    )
-    height, width = deflater.tile.shape
+    height, width = map(min, words.shape, _CHUNK_SHAPE)
+    deflater = _Deflater(height, width, shuffle)
     empty = deflater.deflate(words[:0, :0])  # most chunks are, and it is deflated only once
-    columns = range(0, words.shape[1], width)
-    chunks: Chunks = []
-    for row in range(0, words.shape[0], height):
-        band = words[row : row + height]
-        emits = np.bitwise_or.reduceat(np.bitwise_or.reduce(band), columns)
-        chunks += [
-            (
-                (row, column),
-                deflater.deflate(band[:, column : column + width]) if any_mass else empty,
-            )
-            for column, any_mass in zip(columns, emits, strict=True)
-        ]
-    return chunks
+    corners = itertools.product(range(0, words.shape[0], height), range(0, words.shape[1], width))
+    filled = filled_chunks(words) if filled is None else filled
+    return [
+        ((y, x), deflater.deflate(words[y : y + height, x : x + width]) if is_filled else empty)
+        for (y, x), is_filled in zip(corners, filled.flat, strict=True)
+    ]
 
 
 class _Deflater:

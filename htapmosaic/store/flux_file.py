@@ -5,17 +5,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats
+from htapmosaic.core.arrays import Bools, Floats
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid
 from htapmosaic.core.periods import SECONDS_PER_DAY, month_seconds
 from htapmosaic.store.chunks import (
     Chunks,
     define_field,
     deflate_field,
+    filled_chunks,
     new_netcdf,
     open_for_chunks,
     shuffling_pays,
@@ -41,17 +42,23 @@ _CF_SPECIES = {
 _BASIS = {"NOx": " (as NO2)", "OC": " (as carbon)"}
 
 
+class Field(NamedTuple):
+    flux: np.ndarray
+    may_emit: Bools
+    """The flux is zero elsewhere. Months that share this array save a search for empty chunks."""
+
+
 def write_flux_file(
     path: Path,
     output: Output,
     grid: LatLonGrid,
     attributes: Mapping[str, str],
-    months: Iterator[np.ndarray | None],
+    months: Iterator[Field | None],
 ) -> None:
     """`months` yields twelve fields. None repeats the one before, which saves deflating it."""
     first = next(months)
     assert first is not None
-    shuffle = shuffling_pays(first)
+    shuffle = shuffling_pays(first.flux)
     with new_netcdf(path) as dataset:
         dataset.setncatts({"Conventions": "CF-1.8", **attributes, "earth_radius_m": EARTH_RADIUS_M})
         define_coordinates(dataset, grid, output.year)
@@ -59,8 +66,12 @@ def write_flux_file(
         variable.setncatts(flux_attributes(output.substance) | {"sector": output.sector})
     with open_for_chunks(path) as store:
         chunks: Chunks = []
+        may_emit = filled = None
         for index, field in enumerate(itertools.chain([first], months)):
-            chunks = chunks if field is None else deflate_field(field, shuffle)
+            if field is not None:
+                if field.may_emit is not may_emit:
+                    may_emit, filled = field.may_emit, filled_chunks(field.may_emit)
+                chunks = deflate_field(field.flux, shuffle, filled)
             store.write(output.variable, chunks, (index,))
 
 

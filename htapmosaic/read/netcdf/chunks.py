@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
-from isal.igzip_lib import IsalError
+from isal import igzip_lib
 
+from htapmosaic.core.arrays import Ints
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.dataset import damaged
+from htapmosaic.read.netcdf.patches import Patch, row_spans
 
 Box = tuple[range, ...]
 
 _DEFLATE, _SHUFFLE = 1, 2
-_SPARSE_RATIO = 25
-_InflateError: Any = IsalError  # its type stub does not say that it is an exception
+_SPARSE_RATIO = 15
+_InflateError: Any = igzip_lib.IsalError  # its type stub does not say that it is an exception
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,42 @@ class ChunkIndex:
 
     def read(self, box: Box) -> np.ndarray:
         """The stored values of a box."""
-        values = np.zeros([len(span) for span in box], self.dtype)
+        values = np.zeros([len(span) for span in box], self._native)
+        for leading, patch in self.patches(box):
+            (row, column), (height, width) = patch.corner, patch.shape
+            target = values[*leading, row : row + height, column : column + width]
+            if patch.at is None:
+                target[...] = patch.values.reshape(patch.shape)
+            else:
+                target[np.divmod(patch.at, width)] = patch.values
+        return values
+
+    def patches(self, box: Box) -> Iterator[tuple[tuple[int, ...], Patch]]:
+        """All of a box but some of its zeros, in patches of the last two dimensions.
+
+        Each comes with its index on the others. Indices and corners count from the box's start.
+        """
+        for origin, content, is_sparse in self._chunks(box):
+            in_box, in_chunk = self._overlap(box, origin)
+            content = content[:, *in_chunk]
+            row, column = (span.start for span in in_box[-2:])
+            for depth in np.ndindex(content.shape[1:-2]):
+                leading = tuple(span.start + at for span, at in zip(in_box, depth, strict=False))
+                for rows in row_spans(content.shape):
+                    planes = content[:, *depth, rows]
+                    values, at = self._values(planes.reshape(len(planes), -1), is_sparse)
+                    yield leading, Patch((row + rows.start, column), planes.shape[1:], values, at)
+
+    @property
+    def _native(self) -> np.dtype:
+        return self.dtype.newbyteorder("=")
+
+    def _chunks(self, box: Box) -> Iterator[tuple[tuple[int, ...], np.ndarray, bool]]:
+        """The origin and content of those that are not all zeros, and whether most is alike.
+
+        Shuffling stores all first bytes, then all second ones. The content has a first dimension
+        for these planes, of length 1 if it holds whole values.
+        """
         starts = [
             range(span.start - span.start % size, span.stop, size)
             for span, size in zip(box, self.chunk_shape, strict=True)
@@ -43,21 +81,22 @@ class ChunkIndex:
         empty_chunks: set[bytes] = set()  # most of the globe is sea, and its chunks are alike
         with self.file.local_path().open("rb", buffering=0) as stream:
             for origin in itertools.product(*starts):
-                in_box, in_chunk = self._overlap(box, origin)
                 if origin not in self.extents:
-                    values[in_box] = self.fill
+                    fill = np.array(self.fill, self.dtype)
+                    yield origin, np.broadcast_to(fill, (1, *self.chunk_shape)), False
                     continue
                 begin, size = self.extents[origin]
                 stream.seek(begin)
-                if (deflated := stream.read(size)) in empty_chunks:
+                deflated = stream.read(size)
+                is_sparse = size * _SPARSE_RATIO < self._chunk_bytes
+                if is_sparse and deflated in empty_chunks:
                     continue
                 content = self._inflated(deflated)
-                is_sparse = size * _SPARSE_RATIO < len(content)
                 if is_sparse and not content.max():
                     empty_chunks.add(deflated)
-                else:
-                    self._copy(content, in_chunk, values[in_box], is_sparse)
-        return values.astype(self.dtype.newbyteorder("="), copy=False)
+                    continue
+                content = content if self.shuffled else content.view(self.dtype)
+                yield origin, content.reshape(-1, *self.chunk_shape), is_sparse
 
     def _overlap(
         self, box: Box, origin: tuple[int, ...]
@@ -69,35 +108,39 @@ class ChunkIndex:
             in_chunk.append(slice(first - start, stop - start))
         return tuple(in_box), tuple(in_chunk)
 
+    @cached_property
+    def _chunk_bytes(self) -> int:
+        return math.prod(self.chunk_shape) * self.dtype.itemsize
+
     def _inflated(self, deflated: bytes) -> np.ndarray:
-        size = math.prod(self.chunk_shape) * self.dtype.itemsize
-        inflater = isal_zlib.decompressobj()
+        inflater = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)
         try:
-            content = inflater.decompress(deflated, size + 1)
+            content = inflater.decompress(deflated, self._chunk_bytes + 1)
         except _InflateError as error:
             raise damaged(self.file, "a block of values cannot be inflated") from error
-        if len(content) != size or not inflater.eof:
+        if len(content) != self._chunk_bytes or not inflater.eof:
             raise damaged(self.file, "a block of values has the wrong length")
         return np.frombuffer(content, np.uint8)
 
-    def _copy(
-        self, content: np.ndarray, in_chunk: tuple[slice, ...], target: np.ndarray, is_sparse: bool
-    ) -> None:
-        """Into a target of zeros. Shuffling stores all first bytes, then all second ones."""
-        if not self.shuffled:
-            target[...] = content.view(self.dtype).reshape(self.chunk_shape)[in_chunk]
-            return
-        width = self.dtype.itemsize
-        planes = content.reshape(width, *self.chunk_shape)[:, *in_chunk]
-        if is_sparse:
-            filled = np.flatnonzero(np.bitwise_or.reduce(planes, axis=0) != 0)
-            if len(filled) * _SPARSE_RATIO < target.size:  # else it is full of a fill value
-                at = np.unravel_index(filled, target.shape)
-                target[at] = np.stack([plane[at] for plane in planes], 1).view(self.dtype)[:, 0]
-                return
-        target_bytes = target.view(np.uint8)
-        for byte, plane in enumerate(planes):
-            target_bytes[..., byte::width] = plane
+    def _values(self, planes: np.ndarray, is_sparse: bool) -> tuple[np.ndarray, Ints | None]:
+        """All of them, or those that are not zero and their positions."""
+        at = None
+        if len(planes) > 1:
+            if is_sparse:
+                filled = np.flatnonzero(np.bitwise_or.reduce(planes) != 0)
+                if 2 * len(filled) < planes.shape[1]:  # else it is full of a fill value
+                    planes, at = planes.take(filled, axis=1), filled
+            planes = _unshuffled(planes)
+        return planes.view(self.dtype).reshape(-1).astype(self._native, copy=False), at
+
+
+def _unshuffled(planes: np.ndarray) -> np.ndarray:
+    """By widening and shifting, which are vectorised, unlike a strided copy."""
+    words = planes[-1].astype(f"<u{len(planes)}")
+    for plane in planes[-2::-1]:
+        words <<= 8
+        words |= plane
+    return words
 
 
 def chunk_index(file: InputFile, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:
@@ -113,7 +156,7 @@ def chunk_index(file: InputFile, name: str, shape: tuple[int, ...]) -> ChunkInde
             filters = [settings.get_filter(n)[0] for n in range(settings.get_nfilters())]
             if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
                 return None
-            if data.shape != shape or content.userblock_size:
+            if data.shape != shape or len(shape) < 2 or content.userblock_size:
                 return None
             data.id.chunk_iter(chunks.append)
             dtype, chunk_shape, fill = data.dtype, data.chunks, data.fillvalue

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from htapmosaic.core import limits
+from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.errors import InputError
 from htapmosaic.read.files import InputFile
-from htapmosaic.read.netcdf.chunks import Box, chunk_index
+from htapmosaic.read.netcdf.chunks import Box, ChunkIndex, chunk_index
 from htapmosaic.read.netcdf.dataset import attribute, open_dataset, text_attribute
+from htapmosaic.read.netcdf.patches import Patch, patches_of
 
 Position = tuple[int, ...]
 """An index on each dimension of a variable. Those of the rows and columns are 0."""
@@ -32,11 +35,29 @@ class Encoding:
     unsigned: bool
 
     def decoded(self, stored: np.ndarray) -> np.ndarray:
-        """The values, with 0 or NaN where there is no emission. May change `stored`."""
+        """A whole field's values, with 0 or NaN where there is no emission. May be `stored`."""
+        values, unwritten = self._decoded(stored)
+        _require_written(unwritten, stored.size)
+        return values
+
+    def entries(self, patches: Iterable[Patch], shape: tuple[int, int]) -> tuple[Ints, Floats]:
+        """The values of a field that are neither missing nor zero, after their positions."""
+        positions, found, all_unwritten = [np.zeros(0, np.intp)], [np.zeros(0, np.float32)], 0
+        for patch in patches:
+            values, unwritten = self._decoded(patch.values)
+            all_unwritten += unwritten
+            chosen = np.flatnonzero(np.abs(values) > 0)
+            positions.append(patch.positions(chosen, shape[1]))
+            found.append(values if len(chosen) == len(values) else values.take(chosen))
+        _require_written(all_unwritten, math.prod(shape))
+        return np.concatenate(positions), np.concatenate(found)
+
+    def _decoded(self, stored: np.ndarray) -> tuple[np.ndarray, int]:
+        """With the count of values that were never written."""
         missing = [mask for fill in self.fills if (mask := stored == fill).any()]
+        unwritten = 0
         if self.default_fill is not None and (mask := stored == self.default_fill).any():
-            if mask.all():
-                raise InputError("the field was never written", "Write or download the file again.")
+            unwritten = int(np.count_nonzero(mask))
             missing.append(mask)
         values = stored.view(f"u{stored.itemsize}") if self.unsigned else stored
         if (self.scale, self.offset) != (1, 0):
@@ -46,8 +67,13 @@ class Encoding:
         elif values.dtype.kind != "f":
             values = values.astype(np.float64)
         for mask in missing:
-            values[mask] = 0
-        return values
+            values = np.where(mask, 0, values)
+        return values, unwritten
+
+
+def _require_written(unwritten: int, size: int) -> None:
+    if unwritten == size:
+        raise InputError("the field was never written", "Write or download the file again.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,24 +89,39 @@ class StoredVariable:
     column_axis: int
     encoding: Encoding
 
-    def planes(self, positions: Sequence[Position]) -> Iterator[tuple[Position, np.ndarray]]:
+    @property
+    def plane_shape(self) -> tuple[int, int]:
+        return self.shape[self.row_axis], self.shape[self.column_axis]
+
+    def planes(self, positions: Sequence[Position]) -> Iterator[tuple[Position, Iterable[Patch]]]:
         """The stored (rows, columns) at each position. Those in one chunk are read together."""
         index = chunk_index(self.file, self.name, self.shape) if self.chunk_shape else None
+        last_axes = (len(self.shape) - 2, len(self.shape) - 1)
+        # A chunk's patches leave zeros out, which an offset would turn into emissions.
+        has_patches = self._grid_axes == last_axes and not self.encoding.offset
         for group in self._groups(positions):
             box = tuple(
                 range(self.shape[axis]) if axis in self._grid_axes else range(min(at), max(at) + 1)
                 for axis, at in enumerate(zip(*group, strict=True))
             )
-            values = index.read(box) if index else self.read_with_library(box)
-            for position in group:
-                plane = values[
-                    tuple(
-                        slice(None) if axis in self._grid_axes else at - box[axis].start
-                        for axis, at in enumerate(position)
-                    )
-                ]
-                yield position, plane if self.row_axis < self.column_axis else plane.T
-            del values, plane
+            if index and has_patches:
+                yield from _patches_by_position(index, box, group)
+            else:
+                yield from self._cut(
+                    index.read(box) if index else self.read_with_library(box), box, group
+                )
+
+    def _cut(
+        self, values: np.ndarray, box: Box, group: Sequence[Position]
+    ) -> Iterator[tuple[Position, Iterable[Patch]]]:
+        for position in group:
+            plane = values[
+                tuple(
+                    slice(None) if axis in self._grid_axes else at - box[axis].start
+                    for axis, at in enumerate(position)
+                )
+            ]
+            yield position, patches_of(plane if self.row_axis < self.column_axis else plane.T)
 
     def read_with_library(self, box: Box) -> np.ndarray:
         with open_dataset(self.file) as dataset:
@@ -103,6 +144,20 @@ class StoredVariable:
             by_chunk.setdefault(chunk, []).append(position)
         for group in by_chunk.values():
             yield from (group[first : first + most] for first in range(0, len(group), most))
+
+
+def _patches_by_position(
+    index: ChunkIndex, box: Box, group: Sequence[Position]
+) -> Iterator[tuple[Position, Iterable[Patch]]]:
+    if len(group) == 1:  # then each patch can be used while it is still in the processor's cache
+        yield group[0], (patch for _, patch in index.patches(box))
+        return
+    patches = defaultdict(list)
+    for leading, patch in index.patches(box):
+        patches[leading].append(patch)
+    for position in group:
+        leading = tuple(at - span.start for at, span in zip(position[:-2], box, strict=False))
+        yield position, patches.pop(leading, [])
 
 
 def stored_variable(

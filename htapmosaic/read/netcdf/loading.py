@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from htapmosaic.core.arrays import Floats, Ints, sums_by
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.layers import Masses
-from htapmosaic.read.mass import Conversion, emitting_cells
+from htapmosaic.read.mass import Conversion, check_cells
 from htapmosaic.read.netcdf.fields import Position, StoredVariable
+from htapmosaic.read.netcdf.patches import Patch
 from htapmosaic.read.netcdf.placement import Placement
 from htapmosaic.read.netcdf.timeline import Steps
 
@@ -50,14 +51,15 @@ class Selection:
         indices = [steps if axis == self.time_axis else at for axis, at in enumerate(self.indices)]
         return list(itertools.product(*indices))
 
-    def _cells(self, plane: np.ndarray, month: int | None) -> Cells:
-        file = str(self.variable.file)
+    def _cells(self, plane: Iterable[Patch], month: int | None) -> Cells:
+        file, shape = str(self.variable.file), self.variable.plane_shape
         place = f"variable {self.variable.name}" + (f", month {month}" if month else "")
         try:
-            field = self.placement.arranged(self.variable.encoding.decoded(plane))
+            cells = self.placement.cells(*self.variable.encoding.entries(plane, shape), shape)
         except InputError as error:
-            raise error.at(file, place) from None
-        return emitting_cells(field, self.placement.grid, self.conversion.unit, file, place)
+            raise error.at(file, place) from error.__cause__
+        check_cells(*cells, self.placement.grid, self.conversion.unit, file, place)
+        return cells
 
     def _added(self, earlier: Cells | None, cells: Cells) -> Cells:
         if earlier is None:

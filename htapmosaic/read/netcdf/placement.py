@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from htapmosaic.core import limits
-from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.arrays import Floats, Ints, sums_by
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Grid, LatLonGrid, ProjectedGrid, unit_vectors
 from htapmosaic.read.netcdf import axes, projection
@@ -33,14 +33,39 @@ class Placement:
 
     def arranged(self, plane: np.ndarray) -> np.ndarray:
         """A field of (rows, columns) in the file's order, in the grid's."""
+        return plane[self.rows][:, self.columns]
+
+    def cells(self, positions: Ints, values: Floats, shape: tuple[int, int]) -> tuple[Ints, Floats]:
+        """From positions in a field of the file's order and of this shape, to the grid's cells."""
+        if shape == self.grid.shape and all(
+            isinstance(order, slice) and order.step is None for order in (self.rows, self.columns)
+        ):
+            return positions, values
+        rows = positions // shape[1]
+        columns = positions - rows * shape[1]
         if self.repeated_columns:
-            first, repeat = np.nan_to_num(plane[:, self.repeated_columns]).T
+            first, repeat = (
+                sums_by(rows[columns == column], values[columns == column], shape[0])
+                for column in self.repeated_columns
+            )
             if repeat.any() and not np.allclose(first, repeat, rtol=1e-5, atol=0):
                 raise InputError(
                     "the first and the last column lie 360° apart, but their values differ",
                     "Remove one of them, or give the longitudes bounds if each is half a cell.",
                 )
-        return plane[self.rows][:, self.columns]
+        rows, columns = (
+            _new(self.rows, shape[0]).take(rows),
+            _new(self.columns, shape[1]).take(columns),
+        )
+        on_grid = slice(None) if shape == self.grid.shape else (rows >= 0) & (columns >= 0)
+        return (rows * self.grid.shape[1] + columns)[on_grid], values[on_grid]
+
+
+def _new(order: Ints | slice, count: int) -> Ints:
+    """Where each of the file's rows or columns goes. -1 if it is dropped."""
+    new, chosen = np.full(count, -1), np.arange(count)[order]
+    new[chosen] = np.arange(len(chosen))
+    return new
 
 
 def place(coordinates: Coordinates, field: Any, position: str | None, crs: str | None) -> Placement:

@@ -104,6 +104,12 @@ def process_scratch() -> Scratch:
         return _scratch_by_process[os.getpid()]
 
 
+def remove_process_scratch() -> None:
+    """For a process that ends without its exit handlers."""
+    if scratch := _scratch_by_process.get(os.getpid()):
+        scratch.close()
+
+
 def is_scratch_copy(path: Path) -> bool:
     scratch = _scratch_by_process.get(os.getpid())
     return scratch is not None and path.is_relative_to(scratch.folder)
