@@ -18,11 +18,12 @@ from htapmosaic.compiling.tasks import Task
 from htapmosaic.core.atomic import whole_file, write_whole
 from htapmosaic.core.checksums import read_xxh128
 from htapmosaic.core.periods import ALL_MONTHS
+from htapmosaic.core.tiles import TiledField
 from htapmosaic.countries.boundaries import SEA
 from htapmosaic.countries.shares import country_shares
 from htapmosaic.months.spread import MonthlyFields
 from htapmosaic.priority.claims import standings
-from htapmosaic.store.flux_file import Field, write_flux_file
+from htapmosaic.store.flux_file import write_flux_file
 from htapmosaic.store.manifest import OutputRecord
 from htapmosaic.store.parcels import parcel_writer
 
@@ -91,7 +92,7 @@ def with_books_checksum(record: OutputRecord, folder: Path) -> OutputRecord:
 
 def _fields(
     task: Task, flows: Sequence[Flow], books: Books, stop: threading.Event | None
-) -> Iterator[Field | None]:
+) -> Iterator[TiledField | None]:
     fields = MonthlyFields(task.grid, task.output.year)
     monthly = [(flow, flow.periods()) for flow in flows if flow.bundle.profiles is None]
     for flow in flows:
@@ -110,8 +111,7 @@ def _fields(
         if is_constant and month > 1:
             yield None
         else:
-            flux = fields.field(month, [(kept.lot.cells, kept.kg) for _, kept in parts])
-            yield Field(flux, fields.may_emit)
+            yield fields.field(month, [(kept.lot.cells, kept.kg) for _, kept in parts])
     for source, by_country in kg.items():
         for country in np.flatnonzero(by_country.any(axis=1)):
             books.enter_months(int(country), source, OWN_MONTHS, by_country[country])

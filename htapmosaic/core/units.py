@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
+from htapmosaic.core.cache import cached_json
+from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import InputError
 
 Ton = Literal["metric", "short"]
@@ -85,9 +87,9 @@ def parse_unit(text: str, ton: Ton | None = None) -> Unit:
     """`ton` says what a bare "ton" is, for the formats that use the word."""
     spelling = _respell(text, ton)
     try:
-        with _lock:
-            quantity = _registry().Quantity(1.0, _registry().parse_units(spelling)).to_root_units()
-            powers = dict(quantity.dimensionality)
+        # Cached because pint takes as long to import as a small build takes to run.
+        key = digest(spelling, _DEFINITIONS)
+        magnitude, powers = cached_json("units", key, lambda: _in_root_units(spelling))
     except Exception as error:  # pint's parser raises whatever its tokens happen to cause
         raise InputError(f"the unit {text!r} is not known", _EXAMPLES) from error
     amount = {name: powers.pop(name) for name in ("[mass]", "[amount]") if name in powers}
@@ -105,7 +107,7 @@ def parse_unit(text: str, ton: Ton | None = None) -> Unit:
     in_moles = "[amount]" in amount
     return Unit(
         text=text,
-        scale=float(f"{quantity.magnitude / (1 if in_moles else 1000):.15g}"),
+        scale=float(f"{magnitude / (1 if in_moles else 1000):.15g}"),
         in_moles=in_moles,
         per_m2=bool(powers),
         per=_PERIODS[next(iter(periods))] if periods else None,
@@ -137,6 +139,13 @@ def _respell(text: str, ton: Ton | None) -> str:
 def _in_known_case(word: str) -> str:
     """Whole words may come in any case, but a prefix letter before one means what it says."""
     return word if re.fullmatch(r"(?i)[MGT](mol|ton)[a-z]*", word) else word.lower()
+
+
+def _in_root_units(spelling: str) -> tuple[float, dict[str, float]]:
+    """The magnitude, and the power of each dimension."""
+    with _lock:
+        quantity = _registry().Quantity(1.0, _registry().parse_units(spelling)).to_root_units()
+        return quantity.magnitude, dict(quantity.dimensionality)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats, Ints, Runs, blocks, distinct, sums_by
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.periods import month_seconds
+from htapmosaic.core.tiles import TiledField, Tiling
 from htapmosaic.regrid.geometry import areas_m2
 
 
@@ -19,7 +21,7 @@ class MonthlyFields:
     def __init__(self, grid: LatLonGrid, year: int) -> None:
         self._grid = grid
         self._seconds = month_seconds(year)
-        self._canvas = _Canvas(grid.size)
+        self._canvas = _Canvas(Tiling(grid.shape))
         self._annual = _Coat(self._canvas)
         self._annual_blocks: list[_AnnualBlock] = []
         self._monthly = _Coat(self._canvas)
@@ -40,22 +42,17 @@ class MonthlyFields:
             kg_m2 = kg[block] / areas_m2(self._grid, cells[block])
             self._annual_blocks.append(_AnnualBlock(kg_m2, Runs(profile[block]), rates))
 
-    def field(self, month: int, monthly: Sequence[tuple[Ints, Floats]]) -> np.ndarray:
+    def field(self, month: int, monthly: Sequence[tuple[Ints, Floats]]) -> TiledField:
         """The month (from 1) in kg m-2 s-1, with these cells' mass of that month added.
 
-        The array is reused by the next call. It is quickest if the arrays of cells are too.
+        Its tiles are reused by the next call, which is quickest if the arrays of cells are too.
         """
         cells = [part[0] for part in monthly]
         if list(map(id, cells)) != list(map(id, self._monthly_cells)):
             self._move_monthly(cells)
         self._annual.paint(block.flux(month) for block in self._annual_blocks)
         self._monthly.paint(self._monthly_flux(month, [part[1] for part in monthly]))
-        return self._canvas.flux[:-1].reshape(self._grid.shape)
-
-    @property
-    def may_emit(self) -> Bools:
-        """The last field is zero elsewhere. This is the same array for as long as it holds."""
-        return self._canvas.in_use(self._grid.shape)
+        return self._canvas.field()
 
     def _move_monthly(self, cells: Sequence[Ints]) -> None:
         self._monthly.wipe()
@@ -87,32 +84,36 @@ class _AnnualBlock:
 
 
 class _Canvas:
-    """A float32 field in which each cell in use is claimed by one entry of some list."""
+    """Float32 tiles in which each cell in use is claimed by one entry of some list.
 
-    def __init__(self, size: int) -> None:
-        self.flux = np.zeros(size + 1, np.float32)
-        self.nowhere = size
-        """A cell beyond the grid, for values that are not wanted."""
-        self._claims = np.zeros(size + 1, np.uint16)
-        self._in_use: Bools | None = None
+    Here, and in a coat, a cell goes by its position in the tiles.
+    """
+
+    def __init__(self, tiling: Tiling) -> None:
+        self.tiling = tiling
+        self.nowhere = math.prod(tiling.shape)
+        """A cell beyond the tiles, for values that are not wanted."""
+        self.flux = np.zeros(self.nowhere + 1, np.float32)
+        self._claims = np.zeros(self.nowhere + 1, np.uint16)
+        self._filled: Bools | None = None
 
     def claim(self, cells: Ints) -> Ints:
         """Takes a block of cells. Returns the positions of those that another entry has."""
-        self._in_use = None
+        self._filled = None
         numbers = np.arange(1, len(cells) + 1, dtype=np.uint16)
         is_taken = self._claims.take(cells) != 0
         self._claims[cells] = numbers
         return np.flatnonzero(is_taken | (self._claims.take(cells) != numbers))
 
     def release(self, cells: Ints) -> None:
-        self._in_use = None
+        self._filled = None
         self._claims[cells] = 0
         self.flux[cells] = 0
 
-    def in_use(self, shape: tuple[int, int]) -> Bools:
-        if self._in_use is None:
-            self._in_use = (self._claims[:-1] != 0).reshape(shape)
-        return self._in_use
+    def field(self) -> TiledField:
+        if self._filled is None:
+            self._filled = self._claims[:-1].reshape(self.tiling.shape[0], -1).max(axis=1) > 0
+        return TiledField(self.tiling, self.flux[:-1].reshape(self.tiling.shape), self._filled)
 
 
 class _Coat:
@@ -130,7 +131,7 @@ class _Coat:
         self._added_to: tuple[Ints, Ints] | None = None
 
     def add_cells(self, cells: Ints) -> None:
-        cells = cells.astype(np.intp)
+        cells = self._canvas.tiling.positions(cells)
         added = self._canvas.claim(cells)
         self._added_cells.append(cells[added])
         cells[added] = self._canvas.nowhere

@@ -6,24 +6,24 @@ The result is ordinary deflated NetCDF-4, which every reader knows.
 from __future__ import annotations
 
 import io
-import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from isal import igzip_lib
 
-from htapmosaic.core.arrays import Bools, Ints
+from htapmosaic.core.arrays import Bools
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
+from htapmosaic.core.tiles import TiledField, Tiling
 
-# A quarter of a megabyte, which stays in the processor's cache from shuffling to deflating.
-_CHUNK_SHAPE = (180, 360)
-_SAMPLED_ROWS = 60
+_SAMPLED_ROWS = 500
 _ROOM_FOR_HEADER_BYTES = 2**19
 
-Chunks = list[tuple[tuple[int, int], bytes]]
+Chunks = list[tuple[tuple[int, ...], bytes]]
 
 
 @contextmanager
@@ -41,8 +41,8 @@ def define_field(
     dataset: Any, name: str, dimensions: Sequence[str], shuffle: bool = True, **options: Any
 ) -> Any:
     """A float32 variable, with rows and columns last, for `open_for_chunks` to fill."""
-    sizes = [len(dataset.dimensions[dimension]) for dimension in dimensions[-2:]]
-    chunks = [1] * (len(dimensions) - 2) + list(map(min, sizes, _CHUNK_SHAPE))
+    tiling = Tiling(tuple(len(dataset.dimensions[dimension]) for dimension in dimensions[-2:]))
+    chunks = [*[1] * (len(dimensions) - 2), *tiling.tile_shape]
     return dataset.createVariable(
         name,
         "<f4",
@@ -55,70 +55,84 @@ def define_field(
     )
 
 
-def shuffling_pays(field: np.ndarray) -> bool:
+def shuffling_pays(field: TiledField) -> bool:
     """Tried on some rows. It does for dense fields, and costs time and room for sparse ones."""
-    sample = field[:: max(len(field) // _SAMPLED_ROWS, 1)]
+    height = field.tiling.tile_shape[0]
+    rows = np.flatnonzero(field.filled.repeat(height))
+    if not rows.size:
+        return False
+    sample = field.tiles[np.divmod(rows[:: max(len(rows) // _SAMPLED_ROWS, 1)], height)]
     plain, shuffled = (sum(len(c) for _, c in deflate_field(sample, s)) for s in (False, True))
     return shuffled < 0.97 * plain
 
 
-def filled_chunks(values: Bools | Ints) -> Bools:
-    """For each row and column of chunks, whether it holds anything but zeros."""
-    height, width = _CHUNK_SHAPE
-    rows, columns = range(0, values.shape[0], height), range(0, values.shape[1], width)
-    bands = [np.bitwise_or.reduce(values[row : row + height]) for row in rows]
-    return np.bitwise_or.reduceat(bands, columns, axis=1) != 0
+def deflate_field(field: np.ndarray, shuffle: bool = True) -> Chunks:
+    """Every chunk of a 2-D field, with `shuffle` as its variable has it."""
+    values, tiling = np.asarray(field, "<f4"), Tiling(field.shape)
+    height, width = tiling.tile_shape
+    words, columns = values.view("<u4"), range(0, field.shape[1], width)
+    bands = [np.bitwise_or.reduce(words[y : y + height]) for y in range(0, len(words), height)]
+    filled = np.bitwise_or.reduceat(bands, columns, axis=1).ravel() != 0
+    tiles = (values[y : y + height, x : x + width] for y, x in tiling.corners)
+    return _deflated(tiling, tiles, filled, shuffle)
 
 
-def deflate_field(field: np.ndarray, shuffle: bool = True, filled: Bools | None = None) -> Chunks:
-    """Every chunk of a 2-D field, with `shuffle` as its variable has it.
+def deflate_tiles(field: TiledField, shuffle: bool) -> Chunks:
+    return _deflated(field.tiling, field.tiles, field.filled, shuffle)
 
-    `filled` is what `filled_chunks` would find, or more than that.
-    """
-    words = np.asarray(field, "<f4").view("<u4")
-    height, width = map(min, words.shape, _CHUNK_SHAPE)
-    deflater = _Deflater(height, width, shuffle)
-    empty = deflater.deflate(words[:0, :0])  # most chunks are, and it is deflated only once
-    corners = itertools.product(range(0, words.shape[0], height), range(0, words.shape[1], width))
-    filled = filled_chunks(words) if filled is None else filled
+
+def _deflated(tiling: Tiling, tiles: Iterable[np.ndarray], filled: Bools, shuffle: bool) -> Chunks:
+    deflater = _Deflater(tiling.tile_shape, shuffle)
     return [
-        ((y, x), deflater.deflate(words[y : y + height, x : x + width]) if is_filled else empty)
-        for (y, x), is_filled in zip(corners, filled.flat, strict=True)
+        (corner, deflater.deflate(tile) if is_filled else _empty(tiling.tile_shape))
+        for corner, tile, is_filled in zip(tiling.corners, tiles, filled, strict=True)
     ]
 
 
+@lru_cache(maxsize=8)
+def _empty(shape: tuple[int, ...]) -> bytes:
+    """Most chunks are."""
+    return _Deflater(shape, shuffle=False).deflate(np.zeros(shape, "<f4"))
+
+
 class _Deflater:
-    def __init__(self, height: int, width: int, shuffle: bool) -> None:
+    def __init__(self, shape: tuple[int, ...], shuffle: bool) -> None:
         self._shuffle = shuffle
         # Word n of a view that starts k bytes in has byte k of value n as its lowest, so
         # shuffling is four narrowing casts. These are vectorised, unlike a strided copy.
-        size = 4 * height * width
-        memory = np.zeros(size + 3, np.uint8)
+        size = 4 * math.prod(shape)
+        memory = np.empty(size + 3, np.uint8)
         self._from_byte = [memory[byte : byte + size].view("<u4") for byte in range(4)]
-        self._shuffled = np.empty((4, height * width), np.uint8)
-        self.tile = self._from_byte[0].reshape(height, width)
+        self._shuffled = np.empty((4, size // 4), np.uint8)
+        self._tile = memory[:size].view("<f4").reshape(shape)
 
-    def deflate(self, words: np.ndarray) -> bytes:
-        if words.shape != self.tile.shape:
-            self.tile.fill(0)
-        self.tile[: words.shape[0], : words.shape[1]] = words
+    def deflate(self, values: np.ndarray) -> bytes:
+        """Values that do not fill a chunk are padded with zeros."""
+        is_whole = values.shape == self._tile.shape
+        if self._shuffle or not (is_whole and values.flags.c_contiguous):
+            if not is_whole:
+                self._tile.fill(0)
+            self._tile[: values.shape[0], : values.shape[1]] = values
+            values = self._tile
         if self._shuffle:
             for plane, source in zip(self._shuffled, self._from_byte, strict=True):
                 np.copyto(plane, source, casting="unsafe")
-        content = (self._shuffled if self._shuffle else self.tile).data.cast("B")
+            values = self._shuffled
         # The small buffer gives each byte plane its own Huffman codes: quicker, and smaller too.
-        return igzip_lib.compress(content, 1, igzip_lib.COMP_ZLIB, igzip_lib.MEM_LEVEL_SMALL)
+        return igzip_lib.compress(
+            values.data.cast("B"), 1, igzip_lib.COMP_ZLIB, igzip_lib.MEM_LEVEL_SMALL
+        )
 
 
 class ChunkStore:
     def __init__(self, file: Any, stream: _PatientFile) -> None:
-        self._file, self._stream = file, stream
+        self._dataset, self._stream = cache(lambda name: file[name].id), stream
 
     def write(self, variable: str, chunks: Chunks, leading_index: tuple[int, ...] = ()) -> None:
         """`leading_index` places the field along the dimensions before its rows."""
-        dataset = self._file[variable]
+        dataset = self._dataset(variable)
         for corner, content in chunks:
-            dataset.id.write_direct_chunk((*leading_index, *corner), content)
+            dataset.write_direct_chunk((*leading_index, *corner), content)
         self._stream.raise_if_failed()
 
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from htapmosaic.core.arrays import Bools, Floats
+from htapmosaic.core.arrays import Floats
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid
 from htapmosaic.core.periods import SECONDS_PER_DAY, month_seconds
+from htapmosaic.core.tiles import TiledField
 from htapmosaic.store.chunks import (
     Chunks,
     define_field,
-    deflate_field,
-    filled_chunks,
+    deflate_tiles,
     new_netcdf,
     open_for_chunks,
     shuffling_pays,
@@ -42,23 +42,17 @@ _CF_SPECIES = {
 _BASIS = {"NOx": " (as NO2)", "OC": " (as carbon)"}
 
 
-class Field(NamedTuple):
-    flux: np.ndarray
-    may_emit: Bools
-    """The flux is zero elsewhere. Months that share this array save a search for empty chunks."""
-
-
 def write_flux_file(
     path: Path,
     output: Output,
     grid: LatLonGrid,
     attributes: Mapping[str, str],
-    months: Iterator[Field | None],
+    months: Iterator[TiledField | None],
 ) -> None:
     """`months` yields twelve fields. None repeats the one before, which saves deflating it."""
     first = next(months)
     assert first is not None
-    shuffle = shuffling_pays(first.flux)
+    shuffle = shuffling_pays(first)
     with new_netcdf(path) as dataset:
         dataset.setncatts({"Conventions": "CF-1.8", **attributes, "earth_radius_m": EARTH_RADIUS_M})
         define_coordinates(dataset, grid, output.year)
@@ -66,12 +60,8 @@ def write_flux_file(
         variable.setncatts(flux_attributes(output.substance) | {"sector": output.sector})
     with open_for_chunks(path) as store:
         chunks: Chunks = []
-        may_emit = filled = None
         for index, field in enumerate(itertools.chain([first], months)):
-            if field is not None:
-                if field.may_emit is not may_emit:
-                    may_emit, filled = field.may_emit, filled_chunks(field.may_emit)
-                chunks = deflate_field(field.flux, shuffle, filled)
+            chunks = chunks if field is None else deflate_tiles(field, shuffle)
             store.write(output.variable, chunks, (index,))
 
 

@@ -55,10 +55,9 @@ def parcel_writer(path: Path, countries: Sequence[str]) -> Iterator[ParcelWriter
         pa.schema(fields),
         use_dictionary=False,
         write_statistics=False,
-        # As small as delta packing, in half the time. Pages this size stay in the processor's cache.
+        # About as small as delta packing and zstd, in a third of the time.
         column_encoding={"cell": "BYTE_STREAM_SPLIT", "mass_kg": "BYTE_STREAM_SPLIT"},
-        compression="zstd",
-        compression_level=-1,
+        compression="lz4",
         write_batch_size=2**14,
     ) as writer:
         parcels = ParcelWriter(writer)

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import htapmosaic
+from htapmosaic.core.tiles import TiledField, Tiling
 from htapmosaic.store.chunks import (
     define_field,
     deflate_field,
@@ -139,6 +140,8 @@ def test_chunks_read_back_bit_for_bit(tmp_path_factory, rows, columns, empty_par
 
 def test_only_dense_fields_are_shuffled():
     rng = np.random.default_rng(0)
-    dense = rng.lognormal(-25, 1, (400, 800)).astype("f4")
-    assert shuffling_pays(dense)
-    assert not shuffling_pays(dense * (rng.random(dense.shape) < 0.03))
+    tiling, filled = Tiling((360, 720)), np.ones(4, bool)
+    dense = rng.lognormal(-25, 1, tiling.shape).astype("f4")
+    sparse = dense * (rng.random(dense.shape) < 0.03)
+    assert shuffling_pays(TiledField(tiling, dense, filled))
+    assert not shuffling_pays(TiledField(tiling, sparse, filled))
