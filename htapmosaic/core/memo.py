@@ -21,6 +21,7 @@ class Memo(Generic[T]):
         self._budget = budget
         self._size = size
         self._entries: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
+        self._used = 0
         self._pending: dict[Hashable, threading.Lock] = {}
         self._lock = threading.Lock()
 
@@ -43,12 +44,15 @@ class Memo(Generic[T]):
     def clear(self) -> None:
         with self._lock:
             self._entries.clear()
+            self._used = 0
 
     def _remember(self, key: Hashable, value: T) -> None:
         with self._lock:
+            self._used -= self._entries.get(key, (None, 0))[1]
             self._entries[key] = (value, self._size(value))
-            while True:
-                sizes = [size for _, size in self._entries.values()]
-                if sum(sizes) - max(sizes) <= self._budget:
-                    return
-                self._entries.popitem(last=False)
+            self._used += self._entries[key][1]
+            while self._used > self._budget and self._used - self._largest() > self._budget:
+                self._used -= self._entries.popitem(last=False)[1][1]
+
+    def _largest(self) -> int:
+        return max(size for _, size in self._entries.values())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.arrays import Floats, Ints, blocks
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Geometry, Grid, LatLonGrid
 from htapmosaic.core.layers import Masses
@@ -156,10 +156,16 @@ def cells_on_lattice(
     """Listed cells of a global grid, from their centres or their south-west corners."""
     grid = LatLonGrid.regular((-180, -90, 180, 90), *steps_deg)
     offset = 0.0 if at_corners else 0.5
-    columns, rows = (lon + 180) / steps_deg[0] - offset, (lat + 90) / steps_deg[1] - offset
-    whole_columns, whole_rows = np.rint(columns), np.rint(rows)
-    fits = (np.abs(columns - whole_columns) < 0.1) & (np.abs(rows - whole_rows) < 0.1)
-    fits &= (whole_rows >= 0) & (whole_rows < grid.shape[0]) & (np.abs(lon) <= 360)
+    cells, fits = np.empty(len(lon), np.int32), np.empty(len(lon), bool)
+    height, width = grid.shape
+    for block in blocks(len(lon)):
+        columns = (lon[block] + 180) / steps_deg[0] - offset
+        rows = (lat[block] + 90) / steps_deg[1] - offset
+        column, row = np.rint(columns), np.rint(rows)
+        is_whole = (np.abs(columns - column) < 0.1) & (np.abs(rows - row) < 0.1)
+        fits[block] = is_whole & (row >= 0) & (row < height) & (np.abs(lon[block]) <= 360)
+        if fits[block].all():
+            cells[block] = row * width + (column - width * np.floor(column / width))
     if not fits.all():
         first = int(np.flatnonzero(~fits)[0])
         raise InputError(
@@ -170,5 +176,4 @@ def cells_on_lattice(
             file,
             place_of(first),
         )
-    cells = whole_rows * grid.shape[1] + whole_columns % grid.shape[1]
-    return grid, cells.astype(np.int32)
+    return grid, cells

@@ -16,6 +16,7 @@ from htapmosaic.core.tables.files import Sheet
 from htapmosaic.core.tables.header import BLANKS, Header, fold, is_comment
 
 _FEWEST_CHARACTERS_FOR_ARROW = 100_000
+_BYTES_FOR_A_THREAD = 2**19
 _MAY_BE_COMMENT = re.compile(r'\n(?:[^\S\n]|[,;"])*#')
 
 
@@ -117,11 +118,15 @@ class BlockParser:
         names = [str(position) for position in range(len(self.header.names))]
         coded = pa.dictionary(pa.int32(), pa.string())
         types = {names[p]: pa.float64() if p in self.numeric else coded for p in self.kept}
+        # Threads cut the block at any line end, which must then not lie inside quotes.
+        share_bytes = len(content) + 1 if b'"' in content else _BYTES_FOR_A_THREAD
         try:
             parsed = pyarrow.csv.read_csv(
                 pa.py_buffer(content),
                 pyarrow.csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=len(content) + 1
+                    column_names=names,
+                    use_threads=len(content) > share_bytes,
+                    block_size=share_bytes,
                 ),
                 pyarrow.csv.ParseOptions(delimiter=self.header.separator),
                 pyarrow.csv.ConvertOptions(

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+import os
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -145,24 +147,30 @@ def _unshuffled(planes: np.ndarray) -> np.ndarray:
 
 def chunk_index(file: InputFile, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:
     """None unless the variable is simply deflated: the library reads all others."""
-    import h5py
+    # h5py's low level, which takes half the time. A build may ask thousands of times.
+    from h5py import h5d, h5f
 
     chunks: list[Any] = []
+    path = os.fsencode(file.local_path())
     try:
         # The two packages may share one HDF5 library, and so must share the lock.
-        with NETCDF_LOCK, h5py.File(file.local_path(), "r") as content:
-            data = content[name]
-            settings = data.id.get_create_plist()
+        with (
+            NETCDF_LOCK,
+            closing(h5f.open(path, h5f.ACC_RDONLY)) as content,
+            closing(h5d.open(content, name.encode())) as data,
+        ):
+            settings = data.get_create_plist()
             filters = [settings.get_filter(n)[0] for n in range(settings.get_nfilters())]
             if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
                 return None
-            if data.shape != shape or len(shape) < 2 or content.userblock_size:
+            if data.shape != shape or len(shape) < 2 or content.get_create_plist().get_userblock():
                 return None
-            data.id.chunk_iter(chunks.append)
-            dtype, chunk_shape, fill = data.dtype, data.chunks, data.fillvalue
-    except (OSError, RuntimeError, KeyError, AttributeError):
+            data.chunk_iter(chunks.append)
+            chunk_shape, fill = settings.get_chunk(), np.zeros(1, data.dtype)
+            settings.get_fill_value(fill)
+    except (OSError, RuntimeError, KeyError, ValueError, AttributeError):
         return None
     if any(chunk.filter_mask for chunk in chunks):
         return None
     extents = {chunk.chunk_offset: (chunk.byte_offset, chunk.size) for chunk in chunks}
-    return ChunkIndex(file, dtype, chunk_shape, _SHUFFLE in filters, fill, extents)
+    return ChunkIndex(file, fill.dtype, chunk_shape, _SHUFFLE in filters, fill[0], extents)

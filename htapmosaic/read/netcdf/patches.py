@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -26,14 +25,11 @@ class Patch:
     def positions(self, chosen: Ints, field_width: int) -> Ints:
         """Where these of its values are in the field, counted row by row."""
         at = chosen if self.at is None else self.at.take(chosen)
-        if self.shape[1] != field_width:
-            at = _in_field(self.shape, field_width).take(at)
-        return at + (self.corner[0] * field_width + self.corner[1])
-
-
-@lru_cache(maxsize=16)
-def _in_field(shape: tuple[int, int], field_width: int) -> Ints:
-    return (np.arange(shape[0])[:, None] * field_width + np.arange(shape[1])).ravel()
+        positions = at // self.shape[1]
+        positions *= field_width - self.shape[1]
+        positions += at
+        positions += self.corner[0] * field_width + self.corner[1]
+        return positions
 
 
 def row_spans(shape: tuple[int, ...]) -> Iterator[slice]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from htapmosaic.core.arrays import Ints
+from htapmosaic.core.arrays import Floats, Ints, blocks
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import LatLonGrid, ProjectedGrid
 from htapmosaic.core.tables import Table
@@ -26,25 +26,30 @@ _FEWEST_COLUMNS_TO_JUDGE = 30
 
 def lon_lat_cells(table: Table) -> tuple[LatLonGrid, Ints, tuple[str, ...]]:
     """With a warning for the few mistyped centres, such as 36.14, that some releases have."""
-    position = np.array([table.numbers("lon"), table.numbers("lat")])
-    centre = (np.floor(position / _STEP_DEG) + 0.5) * _STEP_DEG
-    distance_deg = np.abs(position - centre).max(axis=0)
-    stray = np.flatnonzero((distance_deg > 1e-3) & (distance_deg < _FARTHEST_STRAY_DEG))
+    lon, lat = table.numbers("lon"), table.numbers("lat")
+    is_stray = np.empty(len(lon), bool)
+    for block in blocks(len(lon)):
+        distance_deg = np.maximum(*(np.abs(at[block] - _centres(at[block])) for at in (lon, lat)))
+        is_stray[block] = (distance_deg > 1e-3) & (distance_deg < _FARTHEST_STRAY_DEG)
+    stray = np.flatnonzero(is_stray)
     warnings = []
     if 0 < len(stray) <= _MOST_STRAY_SHARE * len(table):
-        position[:, stray] = centre[:, stray]
+        lon[stray], lat[stray] = _centres(lon[stray]), _centres(lat[stray])
         warnings.append(
             f"{table.file}: {len(stray)} rows, the first on {table.place(stray[0])}, are not at "
             "a cell's centre, and were put in the cell that they lie in"
         )
     steps_deg = (_STEP_DEG, _STEP_DEG)
-    lon, lat = position
     grid, cells = cells_on_lattice(lon, lat, steps_deg, False, table.file, table.place)
     # The centres of a 0.5° grid are centres of the 0.1° grid too.
-    columns = np.unique(grid.rows_and_columns(cells)[1])
+    columns = np.flatnonzero(np.bincount(grid.rows_and_columns(cells)[1]))
     if len(columns) >= _FEWEST_COLUMNS_TO_JUDGE and np.gcd.reduce(np.diff(columns)) == 5:
         raise InputError("the cells are 0.5° apart, not 0.1°", "Use the files on the 0.1° grid.")
     return grid, cells, tuple(warnings)
+
+
+def _centres(degrees: Floats) -> Floats:
+    return (np.floor(degrees / _STEP_DEG) + 0.5) * _STEP_DEG
 
 
 def polar_cells(table: Table, options: Mapping[str, Any]) -> tuple[ProjectedGrid, Ints]:
