@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,18 +97,14 @@ class Flow:
             if run is not None:
                 self._book(run)
             run = self._runs[exclusion] = _Run(placed.inside, self._allocator, exclusion)
-        parcel_kg = run.add(placed.inside.kg)
         return [
-            Kept(lot, self._factors.times(lot.kg(parcel_kg), lot.countries))
-            for lot in run.lots
-            if lot.fate == KEPT
+            Kept(lot, self._factors.times(kg, lot.countries))
+            for lot, kg in run.add(placed.inside.kg)
         ]
 
     def _book(self, run: _Run) -> None:
         self._far_abroad_kg += float(run.entry_kg[run.split.far_abroad].sum())
-        parcel_kg = run.year_parcel_kg()
-        for lot in run.lots:
-            kg = lot.kg(parcel_kg)
+        for lot, kg in run.whole_year():
             by_country = lot.by_country.sums(kg, len(self._books.countries))
             self._accounted_kg += float(by_country.sum())
             if lot.fate == ELSEWHERE:
@@ -161,9 +157,10 @@ class _Run:
     def __init__(self, placed: Masses, allocator: Allocator, exclusion: str) -> None:
         self._cells, self._label = placed.index, placed.label
         self.split = allocator.split(placed)
-        self.lots = list(allocator.lots(self.split, exclusion))
+        self._lots = list(allocator.lots(self.split, exclusion))
         self.entry_kg: Floats = np.zeros(0)
-        self._only_parcel_kg: Floats | None = None
+        self._only_period: tuple[Floats, dict[Lot, Floats]] | None = None
+        """While there is just one: its mass by parcel, and that of the lots that are kept."""
 
     def fits(self, placed: Masses) -> bool:
         same_labels = placed.label is None or np.array_equal(placed.label, self._label)  # type: ignore[arg-type]
@@ -171,16 +168,19 @@ class _Run:
             placed.index is self._cells or np.array_equal(placed.index, self._cells)
         )
 
-    def add(self, entry_kg: Floats) -> Floats:
+    def add(self, entry_kg: Floats) -> Iterable[tuple[Lot, Floats]]:
+        """Returns the lots that are kept, with this period's mass."""
         parcel_kg = self.split.parcel_kg(entry_kg)
+        kept = {lot: lot.kg(parcel_kg) for lot in self._lots if lot.fate == KEPT}
         if not self.entry_kg.size:
-            self.entry_kg, self._only_parcel_kg = entry_kg, parcel_kg
-        elif self._only_parcel_kg is not None:  # the first period's array is not ours to change
-            self.entry_kg, self._only_parcel_kg = self.entry_kg + entry_kg, None
+            self.entry_kg, self._only_period = entry_kg, (parcel_kg, kept)
+        elif self._only_period:  # the first period's array is not ours to change
+            self.entry_kg, self._only_period = self.entry_kg + entry_kg, None
         else:
             self.entry_kg += entry_kg
-        return parcel_kg
+        return kept.items()
 
-    def year_parcel_kg(self) -> Floats:
-        only = self._only_parcel_kg
-        return self.split.parcel_kg(self.entry_kg) if only is None else only
+    def whole_year(self) -> Iterator[tuple[Lot, Floats]]:
+        """Every lot, with its mass in all periods."""
+        parcel_kg, known = self._only_period or (self.split.parcel_kg(self.entry_kg), {})
+        return ((lot, known[lot] if lot in known else lot.kg(parcel_kg)) for lot in self._lots)

@@ -33,7 +33,7 @@ def distinct(index: Ints, count: int) -> tuple[Ints, Ints]:
     values = np.flatnonzero(occurs)
     position = np.empty(count, np.int32)
     position[values] = np.arange(len(values), dtype=np.int32)
-    return values, position.take(index).astype(np.intp)
+    return values, position.take(index)
 
 
 def expand_ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:

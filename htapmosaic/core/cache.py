@@ -24,9 +24,12 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("htapmosaic")
 
 
-def cached_json(kind: str, key: str, compute: Callable[[], Any]) -> Any:
-    """The value stored under the key, which must cover everything that the value depends on."""
-    return json.loads(_cached_bytes(kind, key, lambda: json.dumps(compute()).encode()))
+def cached_json(kind: str, key: str, compute: Callable[[], Any], keep: bool = True) -> Any:
+    """The value stored under the key, which must cover everything that the value depends on.
+
+    Without `keep`, a value that had to be computed is not stored.
+    """
+    return json.loads(_cached_bytes(kind, key, lambda: json.dumps(compute()).encode(), keep))
 
 
 def cached_arrays(
@@ -43,7 +46,7 @@ def cached_arrays(
         return dict(arrays)
 
 
-def _cached_bytes(kind: str, key: str, compute: Callable[[], bytes]) -> bytes:
+def _cached_bytes(kind: str, key: str, compute: Callable[[], bytes], keep: bool = True) -> bytes:
     path = cache_folder() / kind / key
     # zlib's checksum catches damage, and the key in front an entry under the wrong name.
     stamp = f"{kind}/{key}\n".encode()
@@ -52,7 +55,8 @@ def _cached_bytes(kind: str, key: str, compute: Callable[[], bytes]) -> bytes:
         if stored.startswith(stamp):
             return stored[len(stamp) :]
     content = compute()
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, isal_zlib.compress(stamp + content, 1))
+    if keep:
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(path, isal_zlib.compress(stamp + content, 1))
     return content

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
 import time
@@ -34,20 +35,39 @@ def read_sha256(path: Path) -> str:
 
 
 def read_xxh128(path: Path) -> str:
-    content, block = xxhash.xxh3_128(), bytearray(2**20)
+    content, block = xxhash.xxh3_128(), bytearray(2**18)
     with path.open("rb", buffering=0) as stream:
         while count := stream.readinto(block):
             content.update(memoryview(block)[:count])
     return content.hexdigest()
 
 
+def remember_xxh128(path: Path, checksum: str) -> None:
+    """For a file that was just renamed. Any write to it would show in its modification time."""
+    with contextlib.suppress(OSError):
+        status = path.stat()
+        if _is_worth_remembering(status) and _is_settled(status.st_mtime_ns):
+            cached_json("checksums", _key(path, status, read_xxh128), lambda: checksum)
+
+
 def _remembered(path: Path, read: Callable[[Path], str]) -> str:
     """Size and modification time can be forged or copied; the inode's change time cannot."""
     status = path.stat()
-    settled = time.time_ns() - status.st_ctime_ns > _SETTLED_AFTER_NS
-    # On Windows st_ctime is the time of creation, and proves nothing.
-    if os.name != "posix" or not settled or status.st_size < _WORTH_REMEMBERING_BYTES:
+    if not _is_worth_remembering(status):
         return read(path)
+    key, keep = _key(path, status, read), _is_settled(status.st_ctime_ns)
+    return cached_json("checksums", key, lambda: read(path), keep=keep)
+
+
+def _is_worth_remembering(status: os.stat_result) -> bool:
+    # On Windows st_ctime is the time of creation, and proves nothing.
+    return os.name == "posix" and status.st_size >= _WORTH_REMEMBERING_BYTES
+
+
+def _is_settled(since_ns: int) -> bool:
+    return time.time_ns() - since_ns > _SETTLED_AFTER_NS
+
+
+def _key(path: Path, status: os.stat_result, read: Callable[[Path], str]) -> str:
     identity = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    key = digest(read.__name__, path.resolve(), identity)
-    return cached_json("checksums", key, lambda: read(path))
+    return digest(read.__name__, path.resolve(), identity)

@@ -145,8 +145,8 @@ class _Coat:
         if not self._blocks:
             return
         if self._added_to is None:
-            self._added_to = distinct(np.concatenate(self._added_cells), len(field))
-            self._added_cells = []
+            cells, slots = distinct(np.concatenate(self._added_cells), len(field))
+            self._added_to, self._added_cells = (cells, slots.astype(np.intp)), []
         cells, slots = self._added_to
         field[cells] += sums_by(slots, np.concatenate(added_flux), len(cells))
 

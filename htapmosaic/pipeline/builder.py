@@ -12,7 +12,7 @@ from typing import Any
 
 from htapmosaic.compiling.tasks import Task
 from htapmosaic.core.atomic import write_whole
-from htapmosaic.core.checksums import read_xxh128
+from htapmosaic.core.checksums import read_xxh128, remember_xxh128
 from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import CheckError, listing
 from htapmosaic.countries.shares import country_shares
@@ -163,6 +163,8 @@ class Builder:
         if install or json.loads(text) != self._previous:
             write_whole(self._staged / MANIFEST, text)
             self._update.commit(install, remove, current)
+            for name in install:  # or the next build would read them all again
+                remember_xxh128(self._folder / name, current[name])
         self._update.discard_staged()
         return remove
 

@@ -123,7 +123,7 @@ class _Separable:
             targets, weights = targets[is_inside], weights[is_inside]
         cells, slots = distinct(targets.ravel(), self._target.size)
         starts = np.append(0, np.cumsum(is_inside * count)).astype(np.int32)
-        entries = (weights.ravel(), slots.astype(np.int32), starts)
+        entries = (weights.ravel(), slots.astype(np.int32, copy=False), starts)
         matrix = csc_array(entries, (len(cells), len(index)))
         return _Route(index, cells, matrix, self._missing_part(index))
 
