@@ -20,7 +20,8 @@ from htapmosaic.countries.shares import Shares
 from htapmosaic.countries.split import FAR_ABROAD_M
 from htapmosaic.priority.claims import Claim
 from htapmosaic.regrid.outlines import fraction_in_box, holds_geometry
-from htapmosaic.regrid.place import Placed, Placer, part_of, place
+from htapmosaic.regrid.place import Placer, place
+from htapmosaic.regrid.placed import Placed, part_of
 from htapmosaic.store.ledger import EXCLUDED, KEPT, OUTSIDE
 
 _NOTABLE_PART = 0.01

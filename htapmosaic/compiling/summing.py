@@ -40,18 +40,15 @@ def periods(bundle: Bundle) -> Iterator[Masses | None]:
 
 def _sum(parts: Iterable[Masses], geometry: Geometry) -> Masses:
     """Unlabelled mass on a grid gets one entry for each cell."""
+    if isinstance(geometry, Points | Shapes) or geometry.size > _LARGEST_SUMMED_GRID:
+        return _joined(list(parts))
     waiting: list[Masses] = []
     for part in parts:
         waiting.append(part)
-        if _can_merge(part, geometry) and sum(len(w.kg) for w in waiting[1:]) > geometry.size:
-            waiting = [_merged(_joined(waiting), geometry)]  # to bound the memory
+        if part.label is None and sum(len(w.kg) for w in waiting[1:]) > geometry.size:
+            waiting = [_merged(_joined(waiting), geometry.size)]  # to bound the memory
     joined = _joined(waiting)
-    return _merged(joined, geometry) if _can_merge(joined, geometry) else joined
-
-
-def _can_merge(masses: Masses, geometry: Geometry) -> bool:
-    is_grid = not isinstance(geometry, Points | Shapes)
-    return is_grid and masses.label is None and geometry.size <= _LARGEST_SUMMED_GRID
+    return _merged(joined, geometry.size) if joined.label is None else joined
 
 
 def _joined(parts: Sequence[Masses]) -> Masses:
@@ -60,6 +57,6 @@ def _joined(parts: Sequence[Masses]) -> Masses:
     return Masses(np.concatenate(index), np.concatenate(kg), labels)
 
 
-def _merged(masses: Masses, geometry: Geometry) -> Masses:
-    cells, slots = distinct(masses.index, geometry.size)
+def _merged(masses: Masses, cell_count: int) -> Masses:
+    cells, slots = distinct(masses.index, cell_count)
     return Masses(cells, sums_by(slots, masses.kg, len(cells)))

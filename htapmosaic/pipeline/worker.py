@@ -48,6 +48,9 @@ class Worker:
     """Unlike multiprocessing's, it never runs the user's script again, nor outlives the build."""
 
     def __init__(self) -> None:
+        # Where Python is embedded, as in a GIS, this names the host program or nothing.
+        if not Path(sys.executable or "").name.lower().startswith("python"):
+            raise FileNotFoundError("there is no Python to start")
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM],
             stdin=subprocess.PIPE,
@@ -80,7 +83,7 @@ class Worker:
 
 
 def serve() -> NoReturn:
-    """The main thread only listens, and so hears at once when the build's end of the pipe closes."""
+    """The main thread only listens, and so hears at once when the build closes its pipe."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is no answer
     try:

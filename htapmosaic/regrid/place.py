@@ -2,40 +2,32 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 
-from htapmosaic.core.arrays import Floats, Ints, distinct, expand_ranges, sums_by
+from htapmosaic.core.arrays import sums_by
 from htapmosaic.core.grids import Geometry, LatLonGrid, Points, Shapes
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.memo import Memo
-from htapmosaic.regrid.weights import polygon_weights, separable_weights, shape_weights
+from htapmosaic.regrid.placed import (
+    Placed,
+    entries_in_rows,
+    missing_weight,
+    moved,
+    part_of,
+    parts,
+)
+from htapmosaic.regrid.separable import Route, separable_between
+from htapmosaic.regrid.weights import polygon_weights, shape_weights
 
-# Below this part of its cells, a field is quicker to move entry by entry than as a matrix.
-_DENSE_FROM = 0.01
-_MOST_WEIGHTS_KEPT = 10_000_000
-
-_separable: Memo[_Separable] = Memo(budget=16)
 _shape_weights: Memo[csr_array] = Memo(budget=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Placed:
-    inside: Masses
-    """Indexed by the target's cells."""
-    outside: Masses
-    """Indexed as the source was."""
 
 
 def place(geometry: Geometry, masses: Masses, target: LatLonGrid) -> Placed:
     if isinstance(geometry, LatLonGrid):
-        return _between(geometry, target).place(masses)
+        return separable_between(geometry, target).place(masses)
     if isinstance(geometry, Points):
-        return _moved(
+        return moved(
             masses, target.cells_at(geometry.lon[masses.index], geometry.lat[masses.index])
         )
     if isinstance(geometry, Shapes):
@@ -44,9 +36,9 @@ def place(geometry: Geometry, masses: Masses, target: LatLonGrid) -> Placed:
         )
     else:
         weights = polygon_weights(geometry, target)
-    origin, cells, weight = _entries(weights, masses.index)
-    missing = _missing(sums_by(origin, weight, len(masses.index)))
-    return Placed(_parts(masses, origin, cells, weight), part_of(masses, missing))
+    origin, cells, weight = entries_in_rows(weights, masses.index)
+    missing = missing_weight(sums_by(origin, weight, len(masses.index)))
+    return Placed(parts(masses, origin, cells, weight), part_of(masses, missing))
 
 
 class Placer:
@@ -54,164 +46,15 @@ class Placer:
 
     def __init__(self, geometry: Geometry, target: LatLonGrid) -> None:
         self._geometry, self._target = geometry, target
-        self._last: _Route | None = None
+        self._last: Route | None = None
 
     def place(self, masses: Masses) -> Placed:
         if not isinstance(self._geometry, LatLonGrid) or masses.label is not None:
             return place(self._geometry, masses, self._target)
         if self._last is None or not np.array_equal(self._last.index, masses.index):
-            self._last = _between(self._geometry, self._target).route(masses.index)
+            self._last = separable_between(self._geometry, self._target).route(masses.index)
         if (route := self._last) is None:
             return place(self._geometry, masses, self._target)
         return Placed(
             Masses(route.cells, route.weights @ masses.kg), part_of(masses, route.missing)
         )
-
-
-@dataclass(frozen=True, eq=False)
-class _Route:
-    """From one list of source cells to the target cells that they reach."""
-
-    index: Ints
-    cells: Ints
-    weights: csc_array
-    missing: Floats
-
-
-def _between(source: LatLonGrid, target: LatLonGrid) -> _Separable:
-    return _separable.get((source.key, target.key), lambda: _Separable(source, target))
-
-
-def part_of(masses: Masses, fraction: Floats) -> Masses:
-    """That fraction of each entry, without the entries of which nothing is left."""
-    chosen = np.flatnonzero(fraction > 0)
-    return _parts(masses, chosen, masses.index[chosen], fraction[chosen])
-
-
-class _Separable:
-    def __init__(self, source: LatLonGrid, target: LatLonGrid) -> None:
-        self._source, self._target = source, target
-        self._rows, self._columns = separable_weights(source, target)
-        self._missing = [_missing(weights.sum(axis=1)) for weights in (self._rows, self._columns)]
-        self._is_same_lattice = all(
-            (weights.data == 1).all() and len(np.unique(weights.indices)) == weights.nnz
-            for weights in (self._rows, self._columns)
-        )
-
-    def place(self, masses: Masses) -> Placed:
-        if self._source.key == self._target.key:
-            return Placed(masses, _nothing(masses))
-        if self._is_same_lattice:
-            return _moved(masses, self._cell_of_cell.take(masses.index))
-        is_dense = masses.label is None and len(masses.index) > _DENSE_FROM * self._source.size
-        inside = self._as_matrix(masses) if is_dense else self._entry_by_entry(masses)
-        return Placed(inside, part_of(masses, self._missing_part(masses.index)))
-
-    def route(self, index: Ints) -> _Route | None:
-        """None where `place` is as quick, or the weights would take too much memory."""
-        count = math.prod(len(targets) for targets, _ in self._tables)
-        if self._is_same_lattice or not 0 < count * len(index) <= _MOST_WEIGHTS_KEPT:
-            return None
-        (rows, row_weights), (columns, column_weights) = (
-            [table.take(at, axis=1) for table in tables]
-            for tables, at in zip(self._tables, self._source.rows_and_columns(index), strict=True)
-        )
-        targets = ((rows * self._target.shape[1])[:, None] + columns).reshape(count, -1).T
-        weights = (row_weights[:, None] * column_weights).reshape(count, -1).T
-        is_inside = (rows[0] >= 0) & (columns[0] >= 0)
-        if not is_inside.all():
-            targets, weights = targets[is_inside], weights[is_inside]
-        cells, slots = distinct(targets.ravel(), self._target.size)
-        starts = np.append(0, np.cumsum(is_inside * count)).astype(np.int32)
-        entries = (weights.ravel(), slots.astype(np.int32, copy=False), starts)
-        matrix = csc_array(entries, (len(cells), len(index)))
-        return _Route(index, cells, matrix, self._missing_part(index))
-
-    @cached_property
-    def _tables(self) -> list[tuple[Ints, Floats]]:
-        return [_padded(weights) for weights in (self._rows, self._columns)]
-
-    def _missing_part(self, index: Ints) -> Floats:
-        """Of each of these cells. Empty if the target holds the whole source."""
-        if not any(missing.any() for missing in self._missing):
-            return np.zeros(0)
-        rows, columns = self._source.rows_and_columns(index)
-        return 1 - (1 - self._missing[0][rows]) * (1 - self._missing[1][columns])
-
-    @cached_property
-    def _cell_of_cell(self) -> Ints:
-        row, column = (
-            (weights @ (np.arange(weights.shape[1]) + 1.0) - 1).astype(np.int32)
-            for weights in (self._rows, self._columns)
-        )
-        cells = row[:, None] * np.int32(self._target.shape[1]) + column
-        cells[row < 0, :] = cells[:, column < 0] = -1
-        return cells.ravel()
-
-    @cached_property
-    def _window(self) -> tuple[csr_array, csr_array, Ints]:
-        """Both matrices for just the target rows and columns that get mass, and those cells."""
-        rows, columns = np.unique(self._rows.indices), np.unique(self._columns.indices)
-        cells = (rows[:, None] * self._target.shape[1] + columns).astype(np.int32).ravel()
-        return self._rows[:, rows].T.tocsr(), self._columns[:, columns].T.tocsr(), cells
-
-    def _as_matrix(self, masses: Masses) -> Masses:
-        rows, columns, cells = self._window
-        height, width = self._source.shape
-        if rows.shape[0] < height:
-            field = sums_by(masses.index, masses.kg, height * width).reshape(height, width)
-            kg = (columns @ (rows @ field).T).T.ravel()
-        else:
-            # Columns first, while there are few rows. Filling the field transposed saves a copy.
-            row, column = self._source.rows_and_columns(masses.index)
-            field = sums_by(column * height + row, masses.kg, height * width).reshape(width, height)
-            kg = (rows @ (columns @ field).T).ravel()
-        emitting = np.flatnonzero(kg != 0)
-        return Masses(cells.take(emitting), kg.take(emitting))
-
-    def _entry_by_entry(self, masses: Masses) -> Masses:
-        rows, columns = self._source.rows_and_columns(masses.index)
-        origin, row, row_weight = _entries(self._rows, rows)
-        again, column, column_weight = _entries(self._columns, columns[origin])
-        cells = row[again] * self._target.shape[1] + column
-        return _parts(masses, origin[again], cells, row_weight[again] * column_weight)
-
-
-def _padded(weights: csr_array) -> tuple[Ints, Floats]:
-    """The targets and weights of each source, as the columns of two tables.
-
-    A short column repeats its last target with a weight of 0. An empty one has the target -1.
-    """
-    first, counts = weights.indptr[:-1], np.diff(weights.indptr)
-    rank = np.arange(counts.max())[:, None]
-    entry = np.where(counts > 0, first + np.minimum(rank, counts - 1), -1)
-    targets = np.append(weights.indices, -1).astype(np.intp)[entry]
-    return targets, np.append(weights.data, 0)[entry] * (rank < counts)
-
-
-def _entries(weights: csr_array, rows: Ints) -> tuple[Ints, Ints, Floats]:
-    """The matrix's entries in these rows, as (position in `rows`, column, weight)."""
-    first = weights.indptr[rows]
-    origin, entry = expand_ranges(first, weights.indptr[rows + 1] - first)
-    return origin, weights.indices[entry], weights.data[entry]
-
-
-def _missing(weight_sums: Floats) -> Floats:
-    return np.where(weight_sums > 1 - 1e-12, 0.0, 1 - weight_sums)
-
-
-def _moved(masses: Masses, cells: Ints) -> Placed:
-    """Each entry goes whole to one cell, or outside where that is -1."""
-    if not cells.size or cells.min() >= 0:
-        return Placed(Masses(cells, masses.kg, masses.label), _nothing(masses))
-    inside = np.flatnonzero(cells >= 0)
-    return Placed(_parts(masses, inside, cells[inside], 1.0), part_of(masses, 1.0 * (cells < 0)))
-
-
-def _parts(masses: Masses, origin: Ints, index: Ints, weight: Floats | float) -> Masses:
-    label = None if masses.label is None else masses.label[origin]
-    return Masses(index, masses.kg[origin] * weight, label)
-
-
-def _nothing(masses: Masses) -> Masses:
-    return part_of(masses, np.zeros(0))

@@ -43,7 +43,7 @@ class ChunkIndex:
         values = np.zeros([len(span) for span in box], self._native)
         for leading, patch in self.patches(box):
             (row, column), (height, width) = patch.corner, patch.shape
-            target = values[*leading, row : row + height, column : column + width]
+            target = values[leading][row : row + height, column : column + width]
             if patch.at is None:
                 target[...] = patch.values.reshape(patch.shape)
             else:

@@ -42,7 +42,8 @@ class Encoding:
 
     def entries(self, patches: Iterable[Patch], shape: tuple[int, int]) -> tuple[Ints, Floats]:
         """The values of a field that are neither missing nor zero, after their positions."""
-        positions, found, all_unwritten = [np.zeros(0, np.intp)], [np.zeros(0, np.float32)], 0
+        positions: list[Ints] = [np.zeros(0, np.intp)]
+        found, all_unwritten = [np.zeros(0, np.float32)], 0
         for patch in patches:
             values, unwritten = self._decoded(patch.values)
             all_unwritten += unwritten

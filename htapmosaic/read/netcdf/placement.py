@@ -53,12 +53,10 @@ class Placement:
                     "the first and the last column lie 360° apart, but their values differ",
                     "Remove one of them, or give the longitudes bounds if each is half a cell.",
                 )
-        rows, columns = (
-            _new(self.rows, shape[0]).take(rows),
-            _new(self.columns, shape[1]).take(columns),
-        )
-        on_grid = slice(None) if shape == self.grid.shape else (rows >= 0) & (columns >= 0)
-        return (rows * self.grid.shape[1] + columns)[on_grid], values[on_grid]
+        row = _new(self.rows, shape[0]).take(rows)
+        column = _new(self.columns, shape[1]).take(columns)
+        on_grid = slice(None) if shape == self.grid.shape else (row >= 0) & (column >= 0)
+        return (row * self.grid.shape[1] + column)[on_grid], values[on_grid]
 
 
 def _new(order: Ints | slice, count: int) -> Ints:
