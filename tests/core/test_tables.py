@@ -207,6 +207,18 @@ def test_a_large_table_reads_the_same_in_every_block(read, small_blocks, way):
     assert np.array_equal(index, np.arange(LARGE_ROWS) % 7)
 
 
+@pytest.mark.parametrize("name", ["late", '"two\nlines"'])
+def test_a_block_that_threads_share_keeps_its_order_and_its_names(read, monkeypatch, name):
+    monkeypatch.setattr("htapmosaic.core.tables.rows._BYTES_FOR_A_THREAD", 1000)
+    late_rows = range(20_000, LARGE_ROWS, 3)
+    text = large_text({row: f"C,{name},{row}.25" for row in late_rows})
+    table = read(text, COLUMNS, numeric=["value"])
+    assert np.array_equal(table.numbers("value"), np.arange(LARGE_ROWS) + 0.25)
+    assert table.text("name") == [
+        name.strip('"') if row in late_rows else f"place {row % 7}" for row in range(LARGE_ROWS)
+    ]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -4,8 +4,6 @@ import os
 import resource
 import shutil
 import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -13,9 +11,15 @@ import pytest
 from pytest import approx
 
 import htapmosaic
-from tests.support.mosaics import World, file_kg, mosaic_contents, read_ledger, run
-
-YEARS = list(range(2001, 2013))
+from tests.support.mosaics import World, file_kg, mosaic_contents, run
+from tests.support.running import (
+    YEARS,
+    heed_ctrl_c,
+    start,
+    tonnes_a_year,
+    wait_for_staged,
+    world_of,
+)
 
 # Runs the command line, and kills it just before its n-th rename in the output folder.
 DIE_AT_RENAME = """
@@ -33,53 +37,9 @@ main()
 """
 
 
-def world_of(folder, years, resolution):
-    """A built mosaic of 8 t a year, whose recipe has since been changed to 16 t."""
-    world = World(
-        folder, {"AAA": (0, 0, 2, 2), "BBB": (2, 0, 4, 2)}, resolution=resolution, years=years
-    )
-    pattern = np.random.default_rng(0).random((20, 40))
-    world.add_field("world", 8 * pattern / pattern.sum(), profile="zones", sector="RESIDENTIAL")
-    world.build()
-    world.sources.clear()
-    world.add_field("world", 16 * pattern / pattern.sum(), profile="zones", sector="RESIDENTIAL")
-    world.write_recipe()
-    return world
-
-
 @pytest.fixture
 def slow_world(tmp_path):
     return world_of(tmp_path, YEARS, 0.005)
-
-
-def start(world, *options, program=("-m", "htapmosaic"), **keywords):
-    command = [sys.executable, *program, "build", "recipe.toml", "-o", "mosaic", *options]
-    return subprocess.Popen(
-        command,
-        cwd=world.folder,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        **keywords,
-    )
-
-
-def wait_for_staged(world, process, count=1):
-    deadline = time.monotonic() + 60
-    while len(list(world.output.glob(".htapmosaic/staged/details/NOx*.json"))) < count:
-        assert process.poll() is None, process.communicate()
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-
-
-def tonnes_a_year(world):
-    """Opens the mosaic as a reader would, and requires all its parts to be of one build."""
-    assert htapmosaic.open_mosaic(world.output).sizes["time"] == 12 * len(world.keys["years"])
-    in_files = [file_kg(path).sum() / 1000 for path in world.output.glob("*.nc")]
-    in_ledger = read_ledger(world.output).groupby("year").mass_kg.sum() / 1000
-    assert in_files == approx(list(in_ledger), rel=1e-6)
-    assert in_files == approx([in_files[0]] * len(in_files), rel=1e-6)
-    return round(in_files[0])
 
 
 def test_a_kill_at_every_rename_leaves_the_old_mosaic_or_the_new(tmp_path):
@@ -110,9 +70,7 @@ def test_a_kill_at_every_rename_leaves_the_old_mosaic_or_the_new(tmp_path):
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_a_stopped_build_loses_nothing_and_resumes(slow_world, stop, status):
-    process = start(
-        slow_world, "--jobs", "1", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    process = start(slow_world, "--jobs", "1", preexec_fn=heed_ctrl_c)
     wait_for_staged(slow_world, process)
     process.send_signal(stop)
     _, errors = process.communicate()

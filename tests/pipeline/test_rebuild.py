@@ -1,5 +1,6 @@
 """A rebuild redoes only what changed, and ends where a clean build would."""
 
+import functools
 import json
 import os
 import shutil
@@ -74,10 +75,35 @@ def test_new_code_rebuilds_everything(world, monkeypatch):
     assert world.build().built == dict.fromkeys([SO2, NOX], "htapmosaic itself changed")
 
 
-def test_an_input_replaced_under_the_same_name_size_and_time_is_noticed(world, monkeypatch):
-    # Make the checksums of even these small, new files be remembered.
+@pytest.fixture
+def remembered_checksums(monkeypatch):
+    """Even those of small, new files."""
     monkeypatch.setattr(checksums, "_SETTLED_AFTER_NS", 0)
     monkeypatch.setattr(checksums, "_WORTH_REMEMBERING_BYTES", 0)
+
+
+def test_fresh_outputs_are_not_read_again_until_they_are_damaged(
+    tmp_path, remembered_checksums, monkeypatch
+):
+    world, read, read_xxh128 = built_world(tmp_path), [], checksums.read_xxh128
+
+    @functools.wraps(read_xxh128)
+    def watched(path):
+        read.append(path.name)
+        return read_xxh128(path)
+
+    monkeypatch.setattr(checksums, "read_xxh128", watched)
+    assert (world.build().built, read) == ({}, [])
+    path, before = world.output / NOX, (world.output / NOX).stat()
+    time.sleep(0.02)
+    path.write_bytes(path.read_bytes()[:-9] + b"x" * 9)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert list(world.build().built) == [NOX]
+
+
+def test_an_input_replaced_under_the_same_name_size_and_time_is_noticed(
+    world, remembered_checksums
+):
     world.build()
     path, before = world.folder / "nox.nc", (world.folder / "nox.nc").stat()
     time.sleep(0.02)

@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -12,7 +12,7 @@ from htapmosaic.core.grids import GLOBE, LatLonGrid, Points, ProjectedGrid, Shap
 from htapmosaic.core.layers import Masses
 from htapmosaic.regrid.coverage import polygon_overlaps
 from htapmosaic.regrid.geometry import areas_m2
-from htapmosaic.regrid.place import place
+from htapmosaic.regrid.place import Placer, place
 from htapmosaic.regrid.segments import polygon_segments
 from tests.support.mosaics import RADIUS_M, World
 from tests.support.tools import run_tool
@@ -53,6 +53,32 @@ def test_a_uniform_flux_stays_uniform(target, labelled):
     label = np.zeros(source.size, int) if labelled else None
     placed = place(source, Masses(np.arange(source.size), source.areas_m2().ravel(), label), target)
     assert field_of(placed, target) == approx(target.areas_m2(), rel=1e-6)
+
+
+def overlaps(source_edges, target_edges, turns=(0,)):
+    """The part of each source interval in each target interval."""
+    first, last = source_edges[:-1, None], source_edges[1:, None]
+    return sum(
+        (
+            np.minimum(last + turn, target_edges[1:]) - np.maximum(first + turn, target_edges[:-1])
+        ).clip(0)
+        for turn in turns
+    ) / (last - first)
+
+
+@settings(max_examples=60)
+@given(grids(), grids(), st.integers(0, 2**32))
+def test_months_that_share_their_weights_get_the_exact_overlaps(source, target, seed):
+    rng, placer = np.random.default_rng(seed), Placer(source, target)
+    rows = overlaps(*(np.sin(np.radians(grid.lat_edges)) for grid in (source, target)))
+    columns = overlaps(source.lon_edges, target.lon_edges, range(-720, 721, 360))
+    some, other = (rng.integers(0, source.size, source.size) for _ in range(2))
+    for index in (some, some.copy(), other, some[:0], np.arange(source.size)):
+        kg = rng.random(len(index))
+        placed = placer.place(Masses(index, kg))
+        field = np.bincount(index, kg, source.size).reshape(source.shape)
+        assert field_of(placed, target) == approx(rows.T @ field @ columns, rel=1e-6, abs=1e-4)
+        assert placed.inside.kg.sum() + placed.outside.kg.sum() == approx(kg.sum(), rel=1e-12)
 
 
 def test_the_same_lattice_is_only_reindexed():

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import netCDF4
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from htapmosaic.core.errors import InputError
@@ -75,6 +75,53 @@ def test_every_storage_gives_the_same_mass_in_any_thread(tmp_path, storage):
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(monthly_kg, [layer] * 4))
     assert results == [VALUES.sum(axis=(1, 2)).tolist()] * 4
+
+
+ENCODINGS = {
+    "plain": ("f4", 0, {}),
+    "NaN": ("f8", np.nan, {}),
+    "fill": ("f4", -999, {"_FillValue": -999}),
+    "scaled": ("i2", -1, {"_FillValue": -1, "scale_factor": 0.5}),
+    "offset": ("i2", -200, {"scale_factor": 0.5, "add_offset": 100.0}),
+}
+
+
+@settings(max_examples=80)
+@given(
+    encoding=st.sampled_from(list(ENCODINGS)),
+    emitting_part=st.sampled_from([0.001, 0.02, 1]),
+    chunks=st.tuples(st.integers(1, 12), st.integers(20, 60), st.integers(20, 60)),
+    shuffle=st.booleans(),
+    changes=st.sets(st.sampled_from(["north first", "from 0°", "repeat", "transposed"])),
+    seed=st.integers(0, 2**32),
+)
+def test_every_value_reaches_its_cell_however_it_is_stored(
+    tmp_path, monkeypatch, encoding, emitting_part, chunks, shuffle, changes, seed
+):
+    monkeypatch.setattr("htapmosaic.read.netcdf.patches._PATCH_VALUES", 500)
+    rng, (dtype, nothing, attributes) = np.random.default_rng(seed), ENCODINGS[encoding]
+    kg = rng.integers(1, 200, (12, 60, 120)) * (rng.random((12, 60, 120)) < emitting_part)
+    lon, lat = np.arange(-178.5, 180, 3), np.arange(-88.5, 90, 3)
+    packed = (kg - attributes.get("add_offset", 0)) / attributes.get("scale_factor", 1)
+    rows = np.arange(60)[:: -1 if "north first" in changes else 1]
+    columns = np.arange(120 + ("repeat" in changes)) + 60 * ("from 0°" in changes)
+    stored = np.where(kg > 0, packed, nothing).astype(dtype)[:, rows][..., columns % 120]
+    dimensions = "time lat lon"
+    if "transposed" in changes:
+        dimensions, stored = "time lon lat", stored.swapaxes(1, 2)
+    variables = {
+        **axes(lon[0] + 3 * columns, lat[rows]),
+        "time": ("time", np.arange(1, 13, dtype="i2"), {}),
+        "e": (dimensions, stored, {"units": "kg", **attributes}),
+    }
+    storage = {"zlib": True, "shuffle": shuffle, "chunksizes": chunks}
+    layer = read(write_netcdf(tmp_path / "stored.nc", variables, **storage))
+    found = np.zeros(kg.shape)
+    for month, masses in enumerate(layer.load(2010)):
+        x, y = layer.geometry.centres(masses.index)
+        cells = ((y + 90) // 3).astype(int), ((x + 180) % 360 // 3).astype(int)
+        np.add.at(found[month], cells, masses.kg)
+    assert np.array_equal(found, kg)
 
 
 def test_chunks_are_inflated_late_and_once(tmp_path, monkeypatch):
