@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
-from functools import cache
 
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.layers import Layer
@@ -19,7 +18,7 @@ _OPTIONS_OF_ALL = ("substance_names",)
 
 def read_layers(reading: Reading) -> list[Layer]:
     name = reading.layout.adapter or ""
-    known = _adapter_names()
+    known = [module.name for module in pkgutil.iter_modules(__path__)]
     if name not in known:
         raise reading.error(
             f"unknown adapter {name!r}", f"{suggestion(name, known)}There are {listing(known, 40)}."
@@ -36,8 +35,3 @@ def read_layers(reading: Reading) -> list[Layer]:
         return list(adapter.read(reading))
     except InputError as error:
         raise error.at(str(reading.file)) from error.__cause__
-
-
-@cache
-def _adapter_names() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules(__path__)]
