@@ -42,11 +42,12 @@ def read_xxh128(path: Path) -> str:
     return content.hexdigest()
 
 
-def remember_xxh128(path: Path, checksum: str) -> None:
-    """For a file that was just renamed. Any write to it would show in its modification time."""
+def remember_xxh128(path: Path, checksum: str, written_after: Path) -> None:
+    """For a file that was just renamed, unless it is newer than one written after its checksum."""
     with contextlib.suppress(OSError):
         status = path.stat()
-        if _is_worth_remembering(status) and _is_settled(status.st_mtime_ns):
+        is_unchanged = status.st_mtime_ns <= written_after.stat().st_mtime_ns
+        if is_unchanged and _is_worth_remembering(status) and _is_settled(status.st_mtime_ns):
             cached_json("checksums", _key(path, status, read_xxh128), lambda: checksum)
 
 

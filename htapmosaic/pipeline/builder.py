@@ -163,10 +163,16 @@ class Builder:
         if install or json.loads(text) != self._previous:
             write_whole(self._staged / MANIFEST, text)
             self._update.commit(install, remove, current)
-            for name in install:  # or the next build would read them all again
-                remember_xxh128(self._folder / name, current[name])
+            self._remember_checksums()
         self._update.discard_staged()
         return remove
+
+    def _remember_checksums(self) -> None:
+        """Or the next build would read all fresh outputs again."""
+        for record in self._fresh.values():
+            books = record.output.books_file
+            for name in record.xxh128.keys() - {books}:
+                remember_xxh128(self._folder / name, record.xxh128[name], self._folder / books)
 
     def _write_countries(self, path: Path) -> None:
         boundaries, grid = self._schedule.setting.boundaries, self._schedule.setting.recipe.grid

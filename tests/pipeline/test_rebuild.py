@@ -93,11 +93,23 @@ def test_fresh_outputs_are_not_read_again_until_they_are_damaged(
         return read_xxh128(path)
 
     monkeypatch.setattr(checksums, "read_xxh128", watched)
-    assert (world.build().built, read) == ({}, [])
+    assert world.build().built == {}
+    assert {name.rpartition(".")[2] for name in read} == {"json", "csv", "npz"}
     path, before = world.output / NOX, (world.output / NOX).stat()
     time.sleep(0.02)
     path.write_bytes(path.read_bytes()[:-9] + b"x" * 9)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert list(world.build().built) == [NOX]
+
+
+def test_an_output_damaged_while_its_build_runs_is_built_again(world, remembered_checksums):
+    def cut_short(done, total):
+        if done == total:
+            time.sleep(0.02)
+            os.truncate(world.output / ".htapmosaic" / "staged" / NOX, 1000)
+
+    (world.output / NOX).unlink()
+    world.build(progress=cut_short)
     assert list(world.build().built) == [NOX]
 
 
