@@ -6,7 +6,6 @@ import logging
 import os
 import secrets
 import threading
-from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
@@ -37,27 +36,28 @@ def job_count(jobs: int | None) -> int:
 
 
 def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[OutputRecord]:
-    """Each job is a thread, which compiles a task itself or hands it to an idle worker."""
+    """Each job is a thread, which hands its tasks to a worker of its own or compiles them itself.
+
+    Threads do not change roles, since each keeps much of the memory that it has once used.
+    """
     stop, pool, relief = threading.Event(), ThreadPoolExecutor(jobs), CacheRelief()
     workers: list[Worker] = []
-    idle: deque[Worker] = deque()
+    unassigned: Iterator[Worker] = iter(workers)
+    job = threading.local()
 
     def run(task: Task) -> OutputRecord:
-        try:
-            worker = idle.pop()
-        except IndexError:
-            worker = None
-        if worker and (record := worker.compile(Sealed(task, folder))):
-            idle.append(worker)
+        if not hasattr(job, "worker"):
+            job.worker = next(unassigned, None)
+        if job.worker and (record := job.worker.compile(Sealed(task, folder))):
             return record
         # Also what a worker failed at, so that any error is raised here.
+        job.worker = None
         return compile_task(task, folder, stop)
 
     try:
         if jobs > 1 and processes_pay(tasks):
             with suppress(OSError):
                 workers.extend(Worker() for _ in range(min(jobs, len(tasks)) - 1))
-            idle.extend(workers)
             country_shares(tasks[0].boundaries, tasks[0].grid)  # into the cache, once for all
         for future in as_completed([pool.submit(run, task) for task in tasks]):
             record = future.result()

@@ -9,7 +9,8 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import BinaryIO, NoReturn
+from queue import SimpleQueue
+from typing import NoReturn
 
 from htapmosaic.compiling.compile import compile_task
 from htapmosaic.compiling.tasks import Task, compiler_digest
@@ -23,6 +24,7 @@ tune_for_arrays()
 from {__name__} import serve
 serve()
 """
+_READY = b"htapmosaic worker ready\n"
 _SECONDS_TO_END = 2
 
 
@@ -58,15 +60,19 @@ class Worker:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         )
+        self._is_ready = False
 
     def compile(self, sealed: Sealed) -> OutputRecord | None:
         """None if the task failed or the process died. Either way it takes no further task."""
         assert self._process.stdin and self._process.stdout
         try:
-            pickle.dump(sealed, self._process.stdin)
+            if not self._is_ready:  # a site's start-up script may have printed something
+                self._is_ready = any(line.endswith(_READY) for line in self._process.stdout)
+            # In one go: while the pipe blocks, other jobs fill in the cached properties of grids.
+            self._process.stdin.write(pickle.dumps(sealed))
             self._process.stdin.flush()
             return pickle.load(self._process.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+        except Exception:  # pickle raises nearly anything, and the build can do without a worker
             return None
 
     def end(self) -> None:
@@ -83,21 +89,26 @@ class Worker:
 
 
 def serve() -> NoReturn:
-    """The main thread only listens, and so hears at once when the build closes its pipe."""
+    """All tasks run in the main thread: each further one would keep a heap of its own."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a library prints is no answer
+    inbox: SimpleQueue[Sealed] = SimpleQueue()
     try:
+        threading.Thread(target=_listen, args=(inbox,)).start()
+        answers.write(_READY)
         while True:
-            threading.Thread(target=_answer, args=(pickle.load(sys.stdin.buffer), answers)).start()
+            answers.flush()
+            pickle.dump(inbox.get().compile(), answers)
     finally:
         _leave()
 
 
-def _answer(sealed: Sealed, answers: BinaryIO) -> None:
+def _listen(inbox: SimpleQueue[Sealed]) -> NoReturn:
+    """Hears at once when the build closes its pipe, even in the middle of a task."""
     try:
-        pickle.dump(sealed.compile(), answers)
-        answers.flush()
-    except BaseException:
+        while True:
+            inbox.put(pickle.load(sys.stdin.buffer))
+    finally:
         _leave()
 
 

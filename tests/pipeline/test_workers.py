@@ -12,6 +12,7 @@ import pytest
 
 import htapmosaic
 from htapmosaic.pipeline import runners
+from htapmosaic.pipeline.worker import Sealed, Worker
 from htapmosaic.planning.planner import make_schedule
 from tests.support.mosaics import World, mosaic_contents
 from tests.support.running import (
@@ -145,3 +146,44 @@ def test_only_a_large_build_starts_processes(tmp_path, years, pays):
     world = World(tmp_path, {"AAA": (0, 0, 2, 2)}, (-180, -90, 180, 90), 0.1, years=YEARS[:years])
     world.add_field("world", [[1, 1]], (0, 0, 2, 1))
     assert runners.processes_pay(make_schedule(world.write_recipe(), 1).tasks) == pays
+
+
+@pytest.fixture
+def sealed(tmp_path):
+    world = world_of(tmp_path, [2010], 1)
+    (tmp_path / "staged" / "details").mkdir(parents=True)
+    return Sealed(make_schedule(world.recipe, 1).tasks[0], tmp_path / "staged")
+
+
+def answer_of_a_new_worker(sealed):
+    worker = Worker()
+    watchdog = threading.Timer(30, worker.end)
+    watchdog.start()
+    try:
+        return worker.compile(sealed)
+    finally:
+        watchdog.cancel()
+        worker.end()
+
+
+@pytest.mark.parametrize("banner", ["Tracing is on\n", "no line end"])
+def test_what_python_prints_as_it_starts_is_no_answer(sealed, tmp_path, monkeypatch, banner):
+    (tmp_path / "sitecustomize.py").write_text(f"print({banner!r}, end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert answer_of_a_new_worker(sealed).mass_kg["world"]["kept"] == pytest.approx(16_000)
+
+
+class Restless:
+    """Like a grid whose cached properties another job fills in while it is pickled."""
+
+    def __init__(self, owner):
+        self.owner = owner
+
+    def __reduce__(self):
+        self.owner.filled_in = True
+        return int, ()
+
+
+def test_a_task_that_changes_as_it_is_sent_is_left_to_the_build(sealed):
+    sealed.restless, sealed.last = Restless(sealed), None
+    assert answer_of_a_new_worker(sealed) is None
