@@ -33,6 +33,7 @@ def run(work: Path, workload: str) -> None:
     cold = clean_build_cost(recipe, ours)
     warm = median_of(3, lambda: clean_build_cost(recipe, ours))
     print(f"{len(tasks)} files on {CORES} cores. Ours: warm {warm}; cold {cold}", flush=True)
+    print(f"Memory with four jobs: {clean_build_cost(recipe, ours, jobs=4).peak_gib:.2f} GiB")
 
     shutil.rmtree(theirs, ignore_errors=True)
     theirs.mkdir()

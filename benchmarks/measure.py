@@ -70,9 +70,9 @@ def command_cost(*arguments: object, cache: Path | None = None) -> Cost:
     return cost_of(job)
 
 
-def clean_build_cost(recipe: Path, output: Path, cache: Path | None = None) -> Cost:
+def clean_build_cost(recipe: Path, output: Path, jobs: int = CORES) -> Cost:
     shutil.rmtree(output, ignore_errors=True)
-    return command_cost("build", recipe, "-o", output, cache=cache)
+    return command_cost("build", recipe, "-o", output, "--jobs", jobs)
 
 
 def folder_mb(folder: Path, pattern: str = "**/*") -> float:
