@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import os
 import secrets
@@ -40,20 +41,22 @@ def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[Out
 
     Threads do not change roles, since each keeps much of the memory that it has once used.
     """
-    stop, pool, relief = threading.Event(), ThreadPoolExecutor(jobs), CacheRelief()
+    stop, relief = threading.Event(), CacheRelief()
     workers: list[Worker] = []
-    unassigned: Iterator[Worker] = iter(workers)
-    job = threading.local()
+    job, job_numbers = threading.local(), itertools.count()
+
+    def take_worker() -> None:
+        number = next(job_numbers)
+        job.worker = workers[number] if number < len(workers) else None
 
     def run(task: Task) -> OutputRecord:
-        if not hasattr(job, "worker"):
-            job.worker = next(unassigned, None)
         if job.worker and (record := job.worker.compile(Sealed(task, folder))):
             return record
-        # Also what a worker failed at, so that any error is raised here.
         job.worker = None
+        # Also what a worker failed at, so that any error is raised here.
         return compile_task(task, folder, stop)
 
+    pool = ThreadPoolExecutor(jobs, initializer=take_worker)
     try:
         if jobs > 1 and processes_pay(tasks):
             with suppress(OSError):

@@ -96,9 +96,10 @@ def serve() -> NoReturn:
     try:
         threading.Thread(target=_listen, args=(inbox,)).start()
         answers.write(_READY)
+        answers.flush()
         while True:
-            answers.flush()
             pickle.dump(inbox.get().compile(), answers)
+            answers.flush()
     finally:
         _leave()
 
