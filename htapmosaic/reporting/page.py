@@ -17,6 +17,7 @@ from htapmosaic.core.masses import format_mass
 from htapmosaic.core.reasons import KEPT
 from htapmosaic.reporting.targets import checked_target
 from htapmosaic.store.mosaic import Mosaic
+from htapmosaic.store.old_reports import is_report
 from htapmosaic.store.spared import Spared
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("base", "raster", "map", "flow", "seasons", "countries", "start")
-_SIGNATURE = b'<meta name="generator" content="htapmosaic report">'
 _MOST_LISTED = 500
 _CHANGE_COLUMNS = [
     *("year", "substance", "country", "sector"),
@@ -83,11 +83,9 @@ def write_report(
 
 def _default_path(mosaic: Mosaic) -> Path:
     path = mosaic.folder / "report.html"
-    if path.exists():
-        with checked_target(path, (".html",)).open("rb") as stream:
-            if _SIGNATURE not in stream.read(1024):
-                remedy = "Move it away, or name the report's file with --output."
-                raise InputError("this file is no report of htapmosaic, so it stays", remedy, path)
+    if path.exists() and not is_report(checked_target(path, (".html",))):
+        remedy = "Move it away, or name the report's file with --output."
+        raise InputError("this file is no report of htapmosaic, so it stays", remedy, path)
     return path
 
 

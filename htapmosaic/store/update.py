@@ -21,6 +21,7 @@ from htapmosaic.core.checksums import is_intact
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.store.layout import DETAILS, LEDGER, MANIFEST, SHARES, WORK, is_own_name
 from htapmosaic.store.manifest import listed_files, read_manifest
+from htapmosaic.store.old_reports import mark_reports
 
 _JOURNAL = "journal.json"
 _ELSEWHERE = "Choose another output folder, or move such files away."
@@ -85,6 +86,7 @@ class Update:
         """Move staged files in, with the staged manifest last. `keep` is for `written`."""
         self.require_movable()
         (self.folder / DETAILS).mkdir(exist_ok=True)
+        mark_reports(self.folder, self.staged)
         write_whole(self.staged / WRITTEN, json.dumps(keep, sort_keys=True))
         journal = {"install": sorted(install), "remove": sorted(remove)}
         write_whole(self._work / _JOURNAL, json.dumps(journal))
