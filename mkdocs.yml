@@ -7,63 +7,51 @@ validation:
   omitted_files: warn
   anchors: warn
 nav:
-  - index.md
-  - tutorial.md
+  - Start: index.md
+  - Tutorial:
+      - tutorial.md
   - How to:
       - getting-data.md
-      - rebuilding.md
-      - provinces.md
-      - plants.md
-      - sharpening.md
-      - scenarios.md
-      - many-years.md
+      - building.md
+      - local-detail.md
       - complete.md
+      - many-years.md
       - bottom-up.md
+      - scenarios.md
       - audit.md
-      - check.md
-      - compare.md
       - report.md
       - export.md
-      - in-python.md
-      - adding-an-inventory.md
-      - plugins.md
+      - extending.md
       - upgrading.md
+  - Reference:
+      - recipe.md
+      - commands.md
+      - python.md
+      - tables.md
+      - countries.md
+      - mosaic-folder.md
+      - Inputs:
+          - inventories.md
+          - formats/global.md
+          - formats/regional.md
+          - formats/epa.md
+          - formats/national.md
+          - formats/netcdf.md
+          - formats/points-and-shapes.md
+      - Models:
+          - models/wrfchem.md
+          - models/cmaq.md
+          - models/hemco.md
+          - models/cam.md
+          - models/emep.md
+          - models/netcdf.md
   - Method:
       - method.md
-      - countries.md
       - sectors.md
       - profiles.md
       - hours-and-heights.md
       - speciation.md
       - htap.md
       - limits.md
-  - Reference:
-      - recipe.md
-      - commands.md
-      - python.md
-      - mosaic-folder.md
-      - inventories.md
-      - tables.md
-      - demo.md
       - performance.md
       - architecture.md
-  - Input formats:
-      - formats/global.md
-      - formats/europe.md
-      - formats/mix.md
-      - formats/asia.md
-      - formats/epa-grids.md
-      - formats/epa-models.md
-      - formats/netcdf.md
-      - formats/table.md
-      - formats/national.md
-      - formats/gis.md
-      - formats/nmvoc.md
-  - Models:
-      - models/wrfchem.md
-      - models/cmaq.md
-      - models/hemco.md
-      - models/cam.md
-      - models/emep.md
-      - models/htap.md
-      - models/netcdf.md

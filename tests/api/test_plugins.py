@@ -12,7 +12,7 @@ from htapmosaic import CheckError, InputError
 from tests.support.mosaics import World, run
 from tests.test_manual import runnable
 
-GUIDE = {title: text for _, title, text in runnable("docs/plugins.md")}
+GUIDE = {title: text for _, title, text in runnable("docs/extending.md")}
 
 
 @pytest.fixture
