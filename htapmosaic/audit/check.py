@@ -6,22 +6,23 @@ import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from htapmosaic.audit.check_file import Expected, check_file
 from htapmosaic.audit.check_ledger import ledger_faults, rows_by_output
 from htapmosaic.audit.check_outliers import dominant_cell_doubts, tenfold_doubts
 from htapmosaic.audit.check_particles import Bound, ParticleTest, bounds
-from htapmosaic.audit.country_cells import paired_cells
+from htapmosaic.audit.country_cells import CellMasses, YearMasses, kept_masses, paired_cells
 from htapmosaic.audit.findings import MOSAIC, Finding, counted, doubt, fault
 from htapmosaic.audit.frames import STAND_IN, in_threads, with_notes
-from htapmosaic.audit.places import by_country
 from htapmosaic.audit.replacements import replacements
 from htapmosaic.audit.selection import Folder, Names, Selection, Years, opened
 from htapmosaic.core.checksums import read_xxh128
 from htapmosaic.core.errors import CheckError, InputError, listing
+from htapmosaic.core.memo import Memo
 from htapmosaic.core.nmvoc_parts import nmvoc_part
-from htapmosaic.core.reasons import KEPT
+from htapmosaic.core.reasons import KEPT, SUPERSEDED
 from htapmosaic.store.layout import LEDGER, MANIFEST, SHARES, Output
 from htapmosaic.store.manifest import OutputSummary
 from htapmosaic.store.mosaic import Mosaic
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _OUTPUT_FILE = re.compile(r".+_\d{4}\.nc")
+_REMEMBERED_CELLS = 6_000_000
 
 
 def check(
@@ -54,8 +56,7 @@ def check(
     selection = Selection.of([mosaic], year, substance, sector)
     run = _Run(mosaic, selection, progress)
     findings = list(run.folder_faults())
-    findings += [f for some in in_threads(run.check_output, run.summaries, jobs) for f in some]
-    findings += [f for some in in_threads(run.check_bound, run.bounds, jobs) for f in some]
+    findings += run.check_all(jobs)
     findings += [] if any(f.fault_of == MOSAIC for f in findings) else run.step_doubts()
     findings.sort(key=lambda finding: finding.fault_of != MOSAIC)
     if strict and findings:
@@ -80,6 +81,7 @@ class _Run:
         self.bounds = bounds(self.mosaic, self.selection)
         self._ledger: dict[Output, list[Sequence[Any]]] | None = None
         self._rewritten: list[str] = []
+        self._kept: Memo[CellMasses] = Memo(_REMEMBERED_CELLS, lambda masses: len(masses.kg))
         self._mixed: set[str] = set()
         self._done, self._lock = 0, threading.Lock()
 
@@ -110,7 +112,16 @@ class _Run:
                     f"{name} is not of this build, and the ledger lacks its mass. Remove it.",
                 )
 
-    def check_output(self, summary: OutputSummary) -> list[Finding]:
+    def check_all(self, jobs: int | None) -> list[Finding]:
+        """Those of the outputs, and then those of the bounds."""
+        tests = [(own.output, partial(self._check_output, own)) for own in self.summaries]
+        tests += [(own.whole, partial(self._check_bound, own)) for own in self.bounds]
+        # A sector's bounds follow its outputs, whose masses are then still remembered.
+        order = sorted(range(len(tests)), key=lambda n: (tests[n][0].year, tests[n][0].sector))
+        found = dict(zip(order, in_threads(lambda n: tests[n][1](), order, jobs), strict=True))
+        return [finding for number in range(len(tests)) for finding in found[number]]
+
+    def _check_output(self, summary: OutputSummary) -> list[Finding]:
         mosaic, output = self.mosaic, summary.output
         # The accounts are ours alone, so unlike the NetCDF files they must be as they were written.
         damaged = [
@@ -138,12 +149,14 @@ class _Run:
         mosaic, output = self.mosaic, summary.output
         cells, doubts = paired_cells([]), []
         if has_cells:
-            emissions = mosaic.emissions(output)
-            cells = paired_cells([by_country(mosaic, emissions[emissions.fate == KEPT])])
-            met = replacements(mosaic, output, emissions) if month_rows is not None else []
+            masses = YearMasses(mosaic, output, fates=(KEPT, SUPERSEDED))
+            cells = paired_cells([masses.kept()])
+            if any(output in bound.outputs for bound in self.bounds):
+                self._kept.get(output, lambda: cells.first)
+            met = replacements(masses) if month_rows is not None else []
             doubts = list(tenfold_doubts(output, met, cells.first_kg.sum()))
             doubts += dominant_cell_doubts(mosaic, output, cells)
-            del emissions
+            del masses
         faults, kg = check_file(mosaic, output, Expected(ledger_kg, cells, has_cells, month_rows))
         if not faults and ledger_kg:
             self.relative_errors.append(abs(kg / ledger_kg - 1))
@@ -151,7 +164,7 @@ class _Run:
             self._rewritten.append(output.file)
         return faults + doubts
 
-    def check_bound(self, bound: Bound) -> list[Finding]:
+    def _check_bound(self, bound: Bound) -> list[Finding]:
         present = [output for output in bound.outputs if output in self.mosaic.outputs]
         checksums = {name: sha for r in self.mosaic.summaries for name, sha in r.xxh128.items()}
         names = [name for o in present for name in (o.accounts_file, o.emissions_file)]
@@ -159,7 +172,7 @@ class _Run:
         if all(self._is_as_built(name, checksums.get(name)) for name in names):
             month_rows = {output: self._month_rows(output) for output in present}
             test = ParticleTest(self.mosaic, bound, month_rows)
-            findings += test.doubts()
+            findings += test.doubts(self._kept_masses)
             self._mixed.update(test.mixed_countries())
         self._report()
         return findings
@@ -191,6 +204,9 @@ class _Run:
             yield f"The build gave {counted(len(warnings), 'warning')}, which {MANIFEST} keeps."
         if self.mosaic.stand_in:
             yield STAND_IN
+
+    def _kept_masses(self, output: Output) -> CellMasses:
+        return self._kept.get(output, lambda: kept_masses(self.mosaic, output))
 
     def _month_rows(self, output: Output) -> list[tuple[Any, ...]]:
         """By whole countries, so that dividing one adds no doubt and takes none away."""

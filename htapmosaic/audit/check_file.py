@@ -11,9 +11,9 @@ import numpy as np
 from htapmosaic.audit.check_header import header_faults, layout_fault
 from htapmosaic.audit.country_cells import CountryCells
 from htapmosaic.audit.findings import Finding, counted, fault, place, tonnes
-from htapmosaic.core.arrays import Floats, Ints, sums_by
+from htapmosaic.core.arrays import Floats, Ints, Runs, blocks, sums_by
 from htapmosaic.core.errors import InputError, listing
-from htapmosaic.core.periods import ALL_MONTHS, MONTH_NAMES, month_seconds
+from htapmosaic.core.periods import MONTH_NAMES, month_seconds
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.dataset import open_dataset
 from htapmosaic.store.layout import Output
@@ -51,13 +51,16 @@ def check_file(mosaic: Mosaic, output: Output, expected: Expected) -> tuple[list
             if wrong := layout_fault(dataset, output, mosaic.grid):
                 return [fault("damaged", f"{output.file} {wrong}.", output)], 0.0
             faults = list(header_faults(dataset, output, mosaic.grid))
-        for month in ALL_MONTHS:
-            integral.add(month)
+        integral.add_months()
     except InputError as error:
         return [fault("damaged", f"{output.file}: {error.cause}.", output)], 0.0
     faults += integral.faults(expected)
     findings = [fault(test, f"{output.file} {text}.", output) for test, text in faults]
     return findings, float(integral.month_kg.sum())
+
+
+def _are_fluxes(values: Floats) -> bool:
+    return bool(values.min(initial=0) >= 0 and values.max(initial=0) < _LARGEST_FLUX)
 
 
 @dataclass
@@ -82,32 +85,42 @@ class _Integral:
         is_new = np.diff(parts.cell, prepend=-1) != 0
         self._cells, self._cell_of_part = parts.cell[is_new], np.cumsum(is_new) - 1
         self._row_area_m2 = grid.row_height_m * grid.column_width_m.mean()
-        self._area_m2 = self._row_area_m2[self._cells // grid.shape[1]]
-        is_shared = np.bincount(self._cell_of_part) > 1
-        self._shared_parts = np.flatnonzero(is_shared[self._cell_of_part])
-        self._sole_country = np.where(is_shared, len(parts.codes), parts.country[is_new])
+        self._area_m2 = self._row_area_m2.take(self._cells // grid.shape[1])
+        is_shared = np.zeros(len(self._cells), bool)
+        is_shared[self._cell_of_part[~is_new]] = True
+        shared_parts = np.flatnonzero(is_shared.take(self._cell_of_part))
+        self._shared = parts.country[shared_parts], self._cell_of_part[shared_parts]
+        sole_country = np.where(is_shared, len(parts.codes), parts.country[is_new])
+        self._sole_country = Runs(sole_country, shape=(len(parts.codes) + 1,))
         self._seconds = month_seconds(output.year)
         self._year_kg = np.zeros(len(self._cells))
         self.month_kg = np.zeros(12)
         self._sole_kg, self._shared_kg = np.zeros((2, len(parts.codes), 12))
         self._seen = {kind: _Sightings() for kind in ("missing or non-finite", "negative", "stray")}
 
-    def add(self, month: int) -> None:
-        flux = self._mosaic.flux(self._output, month).astype("f4", copy=False).ravel()
-        values = flux.take(self._cells)
-        has_others = np.count_nonzero(flux.view("i4")) != np.count_nonzero(values.view("i4"))
-        if has_others or not (values.min(initial=0) >= 0 and values.max(initial=0) < _LARGEST_FLUX):
-            values = self._sift(flux, month)
-        kg = values * self._area_m2
-        kg *= self._seconds[month - 1]
-        self._year_kg += kg
-        count, shared = len(self._parts.codes), self._shared_parts
-        sole_kg = sums_by(self._sole_country, kg, count + 1)
-        self.month_kg[month - 1] += sole_kg.sum()
-        self._sole_kg[:, month - 1] = sole_kg[:count]
-        self._shared_kg[:, month - 1] = sums_by(
-            self._parts.country[shared], kg[self._cell_of_part[shared]], count
-        )
+    def add_months(self) -> None:
+        last, months = None, list[int]()
+        for month, values in enumerate(self._mosaic.flux_only_in(self._output, self._cells), 1):
+            if values is None or not (values is last or _are_fluxes(values)):
+                values = self._sift(self._mosaic.flux(self._output, month).ravel(), month)
+            if last is not None and values is not last:
+                self._add(last, months)
+                months = []
+            last = values
+            months.append(month - 1)
+        assert last is not None
+        self._add(last, months)
+
+    def _add(self, values: Floats, months: list[int]) -> None:
+        """`values` are the expected cells' flux in each of these months, counted from 0."""
+        kg_per_s, seconds = values * self._area_m2, self._seconds[months]
+        for block in blocks(len(values)):
+            self._year_kg[block] += kg_per_s[block] * seconds.sum()
+        count, (country, cell) = len(self._parts.codes), self._shared
+        sole = self._sole_country.sums(kg_per_s)
+        self.month_kg[months] += sole.sum() * seconds
+        self._sole_kg[:, months] = np.outer(sole[:count], seconds)
+        self._shared_kg[:, months] = np.outer(sums_by(country, kg_per_s[cell], count), seconds)
 
     def _sift(self, flux: np.ndarray, month: int) -> Floats:
         """Notes every value that should not be there, and returns those of the expected cells."""

@@ -22,13 +22,14 @@ _WHOLE, _SOURCE_AND_FATE = itemgetter(0, 1, 2, 3, 5), itemgetter(1, 2)
 
 
 def rows_by_output(mosaic: Mosaic) -> dict[Output, list[Sequence[Any]]]:
-    rows: dict[Output, list[Sequence[Any]]] = {}
-    ledger, country_of = mosaic.ledger().itertuples(index=False, name=None), mosaic.regions.country
-    for year, substance, sector, country, *row, region in ledger:
+    rows: dict[tuple[str, str, int], list[Sequence[Any]]] = defaultdict(list)
+    columns = [column.tolist() for _, column in mosaic.ledger().items()]
+    country_of = mosaic.regions.country
+    for year, substance, sector, country, *row, region in zip(*columns, strict=True):
         # The accounts have the finest code. One that is under a wrong country must not match them.
         code = region if country_of(region) == country else country
-        rows.setdefault(Output(substance, sector, year), []).append([code, *row])
-    return rows
+        rows[substance, sector, year].append((code, *row))
+    return {Output(*key): own for key, own in rows.items()}
 
 
 def ledger_faults(summary: OutputSummary, rows: Rows, booked: Rows | None) -> Iterator[Finding]:

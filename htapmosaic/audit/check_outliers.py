@@ -69,14 +69,11 @@ def dominant_cell_doubts(mosaic: Mosaic, output: Output, cells: CountryCells) ->
     kg = cells.first_kg
     country_kg = cells.by_country(kg)
     is_notable = country_kg >= _NOTABLE_PART_OF_OUTPUT * country_kg.sum()
-    for entry in np.flatnonzero(kg > _DOMINANT_SHARE * country_kg[cells.country]):
+    least_kg = np.where(is_notable, _DOMINANT_SHARE * country_kg, np.inf)
+    for entry in np.flatnonzero(kg > least_kg.take(cells.country)):
         country = cells.country[entry]
         others = np.sort(kg[(cells.country == country) & (kg > 0)])[:-1]
-        if (
-            is_notable[country]
-            and len(others) >= _FEWEST_CELLS - 1
-            and kg[entry] >= _FOLD * others[-1]
-        ):
+        if len(others) >= _FEWEST_CELLS - 1 and kg[entry] >= _FOLD * others[-1]:
             lon, lat = mosaic.grid.centres(cells.cell[[entry]])
             yield doubt(
                 "dominant cell",

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from htapmosaic.audit.country_cells import CountryCells, paired_cells
+from htapmosaic.audit.country_cells import CellMasses, CountryCells, paired_cells
 from htapmosaic.audit.findings import Finding, counted, doubt, place, tonnes
-from htapmosaic.audit.frames import kept_emissions
-from htapmosaic.audit.places import by_country
 from htapmosaic.audit.selection import Selection
 from htapmosaic.core.errors import listing
 from htapmosaic.core.periods import MONTH_NAMES
@@ -68,10 +66,9 @@ class ParticleTest:
         """Those whose substances came from different sources, be they in order or not."""
         return [c for c, of in self._sources.items() if len(set(map(frozenset, of.values()))) > 1]
 
-    def doubts(self) -> Iterator[Finding]:
-        mosaic = self._mosaic
+    def doubts(self, kept: Callable[[Output], CellMasses]) -> Iterator[Finding]:
         sides = (
-            [by_country(mosaic, kept_emissions(mosaic, o)) for o in outputs if o in mosaic.outputs]
+            [kept(output) for output in outputs if output in self._mosaic.outputs]
             for outputs in (self._bound.parts, [self._bound.whole])
         )
         cells = paired_cells(*sides)

@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from htapmosaic.audit.compare_mosaics import matching_outputs, outputs_with_superseded
-from htapmosaic.audit.country_cells import CountryCells, paired_cells
+from htapmosaic.audit.country_cells import (
+    CellMasses,
+    CountryCells,
+    YearMasses,
+    kept_masses,
+    paired_cells,
+)
 from htapmosaic.audit.coverage import align
-from htapmosaic.audit.frames import in_threads, kept_emissions
+from htapmosaic.audit.frames import in_threads
 from htapmosaic.audit.maps import covered_cells
 from htapmosaic.audit.places import Places
 from htapmosaic.audit.replacements import replaced_cells
@@ -31,7 +37,7 @@ SUMS = ["cells", "x", "y", "xx", "yy", "xy", "gap"]
 def sums_with_superseded(mosaic: Mosaic, places: Places) -> list[tuple]:
     def rows_of(output: Output) -> list[tuple]:
         by_loser: dict[str, list] = {}
-        for replaced in replaced_cells(mosaic, output, mosaic.emissions(output), places):
+        for replaced in replaced_cells(YearMasses(mosaic, output, places)):
             by_loser.setdefault(replaced.loser, []).append(replaced)
         return [
             row
@@ -50,9 +56,8 @@ def sums_with_mosaic(mosaic: Mosaic, other: Mosaic, name: str, places: Places) -
     grid = max(mosaic.grid, other.grid, key=_cell_degrees)
     in_both = (covered_cells(mosaic.grid, grid) & covered_cells(other.grid, grid)).ravel()
 
-    def cells(side: Mosaic, output: Output) -> pd.DataFrame:
-        kept = places.of_cells(side, output, kept_emissions(side, output))
-        return _on_grid(kept, side.grid, grid, in_both)
+    def cells(side: Mosaic, output: Output) -> CellMasses:
+        return _on_grid(kept_masses(side, output, places), side.grid, grid, in_both)
 
     def rows_of(match: tuple[Output, list[Output], list[Output]]) -> list[tuple]:
         common, own, its = match
@@ -94,16 +99,10 @@ def _cell_degrees(grid: LatLonGrid) -> float:
 
 
 def _on_grid(
-    emissions: pd.DataFrame, grid: LatLonGrid, target: LatLonGrid, wanted: np.ndarray
-) -> pd.DataFrame:
-    import pandas as pd
-
+    masses: CellMasses, grid: LatLonGrid, target: LatLonGrid, wanted: np.ndarray
+) -> CellMasses:
     if grid.key != target.key:
-        labels = emissions.country.cat
-        masses = Masses(
-            emissions.cell.to_numpy(), emissions.mass_kg.to_numpy(), labels.codes.to_numpy()
-        )
-        placed = regrid(grid, masses, target)
-        country = pd.Categorical.from_codes(placed.label, labels.categories)
-        emissions = pd.DataFrame({"cell": placed.index, "country": country, "mass_kg": placed.kg})
-    return emissions[wanted[emissions.cell.to_numpy()]]
+        placed = regrid(grid, Masses(masses.cell, masses.kg, masses.country), target)
+        assert placed.label is not None
+        masses = CellMasses(masses.codes, placed.index, placed.label, placed.kg)
+    return masses.taken(wanted[masses.cell])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 
+from htapmosaic.audit.country_cells import YearMasses
 from htapmosaic.audit.coverage import Alignment, align, borrowed_years
 from htapmosaic.audit.frames import in_threads
 from htapmosaic.audit.pairs import Comparison, Pair, Side, year_caveats
@@ -41,7 +42,7 @@ def with_superseded(ours: Side, places: Places) -> Comparison:
                 its_year.get(c.loser, output.year),
                 tuple(ours.source_caveats(output, [c.winner, c.loser])),
             )
-            for c in replacements(mosaic, output, mosaic.emissions(output), places)
+            for c in replacements(YearMasses(mosaic, output, places))
         ]
 
     pairs = [

@@ -1,22 +1,109 @@
-"""Sets two lists of emissions side by side, for each country's part of each cell."""
+"""An output's mass in the year by cell and country, and two such lists side by side."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from htapmosaic.audit.frames import has_ships
+from htapmosaic.audit.places import Places
 from htapmosaic.core.arrays import Floats, Ints, sums_by
+from htapmosaic.core.reasons import FATES, KEPT, Booking
+from htapmosaic.sectors.categories import as_label
+from htapmosaic.store.layout import Output
+from htapmosaic.store.mosaic import Mosaic
 
-if TYPE_CHECKING:
-    import pandas as pd
+
+class CellMasses(NamedTuple):
+    """A list in which entries of the same cell and country add up."""
+
+    codes: list[str]
+    """Sorted. They are countries, or the keys of places."""
+    cell: Ints
+    country: Ints
+    """Positions in `codes`."""
+    kg: Floats
+
+    def taken(self, chosen: np.ndarray) -> CellMasses:
+        """`chosen` is true for the entries to keep."""
+        if chosen.all():
+            return self
+        return CellMasses(self.codes, self.cell[chosen], self.country[chosen], self.kg[chosen])
+
+    def country_kg(self) -> Floats:
+        return sums_by(self.country, self.kg, len(self.codes))
+
+
+class YearMasses:
+    """The mass of some fates, gathered by whole countries or else by the selected `places`."""
+
+    def __init__(
+        self,
+        mosaic: Mosaic,
+        output: Output,
+        places: Places | None = None,
+        fates: Collection[str] = FATES,
+    ) -> None:
+        self.mosaic, self.output = mosaic, output
+        self._finest_codes, self._groups, _ = mosaic.year_table(output, fates)
+        labels = {as_label(group.booking.categories) for group in self._groups}
+        self._is_ship = {
+            label: places is not None and has_ships(mosaic, output.substance, output.sector, label)
+            for label in labels
+        }
+        keys = {
+            is_ship: [
+                places.key(code, is_ship) if places else mosaic.regions.country(code)
+                for code in self._finest_codes
+            ]
+            for is_ship in set(self._is_ship.values())
+        }
+        self._codes = sorted({key for own in keys.values() for key in own} - {""})
+        position = {key: number for number, key in enumerate(self._codes)}
+        self._positions = {
+            is_ship: np.array([position.get(key, -1) for key in own], np.int32)
+            for is_ship, own in keys.items()
+        }
+
+    def kept(self) -> CellMasses:
+        return self.of(lambda booking: booking.fate == KEPT)
+
+    def of(
+        self, is_wanted: Callable[[Booking], bool], within: Collection[str] | None = None
+    ) -> CellMasses:
+        """That of the wanted bookings, and only under the finest codes `within`, if given."""
+        positions = self._positions
+        if within is not None:
+            is_within = [code in within for code in self._finest_codes]
+            positions = {key: np.where(is_within, own, -1) for key, own in positions.items()}
+        lists: list[tuple] = [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))]
+        for group in self._groups:
+            if is_wanted(group.booking):
+                position = positions[self._is_ship[as_label(group.booking.categories)]]
+                own: Any = group.masses
+                lists.append((own.index, position.take(own.label), own.kg))
+        masses = CellMasses(self._codes, *map(np.concatenate, zip(*lists, strict=True)))
+        return masses.taken(masses.country >= 0)
+
+    def finest_codes(self, is_wanted: Callable[[Booking], bool]) -> set[str]:
+        """Those under which the wanted bookings have some mass."""
+        kg = np.zeros(len(self._finest_codes))
+        for group in self._groups:
+            if is_wanted(group.booking):
+                kg += sums_by(group.masses.label, group.masses.kg, len(kg))  # type: ignore[arg-type]
+        return {self._finest_codes[number] for number in np.flatnonzero(kg)}
+
+
+def kept_masses(mosaic: Mosaic, output: Output, places: Places | None = None) -> CellMasses:
+    return YearMasses(mosaic, output, places, [KEPT]).kept()
 
 
 @dataclass(frozen=True, eq=False)
 class CountryCells:
-    """One entry for each cell and country in which either side has a parcel, by ascending cell."""
+    """One entry for each cell and country that either side lists, by ascending cell."""
 
     codes: list[str]
     cell: Ints
@@ -25,27 +112,55 @@ class CountryCells:
     first_kg: Floats
     second_kg: Floats
 
+    @property
+    def first(self) -> CellMasses:
+        return CellMasses(self.codes, self.cell, self.country, self.first_kg)
+
     def by_country(self, values: Floats) -> Floats:
         return sums_by(self.country, values, len(self.codes))
 
 
-def paired_cells(
-    first: Sequence[pd.DataFrame], second: Sequence[pd.DataFrame] = ()
-) -> CountryCells:
-    """Each side is the sum of its frames, which have the columns cell, country and mass_kg."""
-    frames = [*first, *second]
-    codes = sorted({code for frame in frames for code in frame.country.cat.categories})
-    count = max(len(codes), 1)
-    keys = [np.zeros(0, np.int64)]
-    for frame in frames:
-        country = np.searchsorted(codes, list(frame.country.cat.categories))
-        keys.append(frame.cell.to_numpy(np.int64) * count + country[frame.country.cat.codes])
-    # One frame at a time and in place, since a global sector has millions of emissions.
-    distinct = np.concatenate(keys)
-    distinct.sort(kind="stable")  # quick on emissions, which come in ascending runs
-    distinct = distinct[np.append(True, distinct[1:] != distinct[:-1])[: len(distinct)]]
-    kg = np.zeros((2, len(distinct)))
-    for number, frame in enumerate(frames):
-        entries = np.searchsorted(distinct, keys[number + 1])
-        np.add.at(kg[int(number >= len(first))], entries, frame.mass_kg.to_numpy())
-    return CountryCells(codes, distinct // count, distinct % count, kg[0], kg[1])
+def paired_cells(first: Sequence[CellMasses], second: Sequence[CellMasses] = ()) -> CountryCells:
+    """Each side is the sum of its lists."""
+    lists = [*first, *second]
+    codes = sorted({code for own in lists for code in own.codes})
+    if lists and all(_have_same_places(lists[0], own) for own in lists[1:]):
+        # Substances mostly share their places, and a single booking has each place once.
+        keys = _keys(lists[:1], codes)
+        if (keys[1:] > keys[:-1]).all():
+            sides = (sum((own.kg for own in side), np.zeros(len(keys))) for side in (first, second))
+            return CountryCells(codes, lists[0].cell, lists[0].country, *sides)
+    keys = _keys(lists, codes)
+    order = keys.argsort(kind="stable")  # quick, since each booking's cells ascend
+    keys = keys.take(order)
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = keys[1:] != keys[:-1]
+    keys, entry = keys[is_new], np.empty(len(order), np.intp)
+    entry[order] = np.cumsum(is_new) - 1
+    del order
+    kg, start = np.zeros((2, len(keys))), 0
+    for number, own in enumerate(lists):
+        np.add.at(
+            kg[int(number >= len(first))], entry[start : (start := start + len(own.kg))], own.kg
+        )
+    return CountryCells(codes, (keys >> 32).astype(np.int32), keys.astype(np.int32), *kg)
+
+
+def _have_same_places(one: CellMasses, other: CellMasses) -> bool:
+    return (
+        one.codes == other.codes
+        and np.array_equal(one.cell, other.cell)
+        and np.array_equal(one.country, other.country)
+    )
+
+
+def _keys(lists: Sequence[CellMasses], codes: list[str]) -> Ints:
+    """For all entries: the cell in the upper 32 bits, and the position in `codes` in the lower."""
+    keys, start = np.empty(sum(len(own.kg) for own in lists), np.int64), 0
+    for own in lists:
+        part = keys[start : (start := start + len(own.kg))]
+        np.left_shift(own.cell, 32, out=part, dtype=np.int64)
+        part |= (
+            own.country if own.codes == codes else np.searchsorted(codes, own.codes)[own.country]
+        )
+    return keys

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from htapmosaic.audit.country_cells import paired_cells
+from htapmosaic.audit.country_cells import kept_masses, paired_cells
 from htapmosaic.audit.coverage import Alignment, align, is_same
-from htapmosaic.audit.frames import in_threads, kept_emissions, kept_rows, with_notes
+from htapmosaic.audit.frames import in_threads, kept_rows, with_notes
 from htapmosaic.audit.groups import Groups
 from htapmosaic.audit.places import Places, spelt_out
 from htapmosaic.audit.selection import (
@@ -155,7 +155,7 @@ def _with_moved_cells(
         if old_files.get(before) in (None, new_files[output]):
             return {}
         sides = ((old, before), (new, output))
-        cells = paired_cells(*([places.of_cells(m, o, kept_emissions(m, o))] for m, o in sides))
+        cells = paired_cells(*([kept_masses(m, o, places)] for m, o in sides))
         change = cells.second_kg - cells.first_kg
         gross, net = (cells.by_country(kg) for kg in (np.abs(change), change))
         moved = (gross - np.abs(net)) / 2

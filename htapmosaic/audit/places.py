@@ -7,18 +7,13 @@ So whatever is reckoned place by place does not change when a country is divided
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from htapmosaic.audit.frames import has_ships
 from htapmosaic.audit.groups import Groups
 from htapmosaic.audit.selection import Selection
 from htapmosaic.core.errors import listing
-from htapmosaic.store.layout import Output
-from htapmosaic.store.mosaic import Mosaic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,14 +75,6 @@ class Places:
         rows = rows.merge(found[found.place != ""], on=["region", "is_ship"])
         return rows.drop(columns=["country", "region", "is_ship"])
 
-    def of_cells(self, mosaic: Mosaic, output: Output, emissions: pd.DataFrame) -> pd.DataFrame:
-        """The selected emissions, with their place's key as `country`."""
-        ships = {
-            label: has_ships(mosaic, output.substance, output.sector, label)
-            for label in emissions.category.cat.categories
-        }
-        return relabelled(emissions, lambda code, category: self.key(code, ships[category]))
-
     def notes(self, shown: Collection[str]) -> Iterator[str]:
         """`shown` are the keys of the places in a result."""
         yield from self.groups.notes if self.groups else ()
@@ -111,26 +98,3 @@ def spelt_out(frame: pd.DataFrame) -> pd.DataFrame:
     rows = [(key, *own[:2], group) for key, own in places.items() for group in own.groups or [""]]
     columns = pd.DataFrame(rows, columns=["place", "country", "region", "group"], dtype=str)
     return frame.astype({"place": str}).merge(columns, on="place")
-
-
-def by_country(mosaic: Mosaic, emissions: pd.DataFrame) -> pd.DataFrame:
-    return relabelled(emissions, lambda code, _: mosaic.regions.country(code))
-
-
-def relabelled(emissions: pd.DataFrame, label: Callable[[str, str], str]) -> pd.DataFrame:
-    """With `country` made from each row's code and category. Rows that get none are dropped."""
-    import pandas as pd
-
-    codes, categories = emissions.country.cat, emissions.category.cat
-    labels = [label(code, name) for code in codes.categories for name in categories.categories]
-    names = sorted(set(labels) - {""})
-    numbers = {name: number for number, name in enumerate(names)}
-    table = np.array([numbers.get(own, -1) for own in labels], np.int32)
-    entry = (
-        codes.codes.to_numpy(np.int32) * len(categories.categories) + categories.codes.to_numpy()
-    )
-    number = table.take(entry)
-    emissions = emissions.assign(
-        country=pd.Categorical.from_codes(number, pd.Index(names, dtype=str))
-    )
-    return emissions if number.min(initial=0) >= 0 else emissions[number >= 0]

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from htapmosaic.audit.places import Places, by_country
-from htapmosaic.core.reasons import KEPT
-from htapmosaic.sectors.categories import as_label
-from htapmosaic.store.layout import Output
-from htapmosaic.store.mosaic import Mosaic
-
-if TYPE_CHECKING:
-    import pandas as pd
+from htapmosaic.audit.country_cells import CellMasses, YearMasses
+from htapmosaic.core.reasons import KEPT, Booking
 
 
 class Replacement(NamedTuple):
@@ -32,59 +26,52 @@ class ReplacedCells(NamedTuple):
 
     winner: str
     loser: str
-    won: pd.DataFrame
-    lost: pd.DataFrame
+    won: CellMasses
+    lost: CellMasses
 
 
-def replaced_cells(
-    mosaic: Mosaic, output: Output, emissions: pd.DataFrame, places: Places | None = None
+def replaced_cells(masses: YearMasses) -> Iterator[ReplacedCells]:
+    """For each winner and loser, in the order of the recipe."""
+    taken: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for booking in masses.mosaic.accounts(masses.output).bookings:
+        if booking.winner:
+            taken[booking.winner, booking.source].update(booking.categories)
+    rank = {source: number for number, source in enumerate(masses.mosaic.sources)}
+    for winner, loser in sorted(taken, key=lambda pair: (rank[pair[0]], rank[pair[1]])):
+        if rank[winner] < rank[loser]:
+            yield from _replaced(masses, winner, loser, taken[winner, loser])
+
+
+def _replaced(
+    masses: YearMasses, winner: str, loser: str, categories: set[str]
 ) -> Iterator[ReplacedCells]:
-    is_kept, masses = emissions.fate == KEPT, ["cell", "country", "category", "mass_kg"]
-    bookings, standings = mosaic.accounts(output).bookings, mosaic.accounts(output).standings
+    def is_lost(booking: Booking) -> bool:
+        return booking.source == loser and booking.winner == winner
 
-    def gathered(rows: pd.DataFrame) -> pd.DataFrame:
-        return places.of_cells(mosaic, output, rows) if places else by_country(mosaic, rows)
+    def is_won(booking: Booking) -> bool:
+        is_alike = not categories.isdisjoint(booking.categories)
+        return booking.source == winner and booking.fate == KEPT and is_alike
 
-    for winner, loser in itertools.combinations(mosaic.sources, 2):
-        taken = {
-            c for b in bookings if (b.winner, b.source) == (winner, loser) for c in b.categories
-        }
-        if not taken:
-            continue
-        lost = emissions.loc[(emissions.winner == winner) & (emissions.source == loser), masses]
-        if not len(lost := lost[lost.mass_kg > 0]):
-            continue
-        alike = [as_label(b.categories) for b in bookings if not taken.isdisjoint(b.categories)]
-        is_won = is_kept & (emissions.source == winner) & emissions.category.isin(alike)
-        # The loser may be used for only some regions of a country.
-        offered = {code for row in standings if row.source == loser for code in row.countries}
-        offered.update(lost.country.unique())
-        won, lost = (
-            gathered(emissions.loc[is_won & emissions.country.isin(offered), masses]),
-            gathered(lost),
-        )
-        won = won[won.country.isin(lost.country.unique())]
-        if (cover := mosaic.domain_cover(output, loser)) is not None:
-            inside = cover[won.cell.to_numpy()]
-            won = won.assign(mass_kg=won.mass_kg * inside)[inside > 0]
-        yield ReplacedCells(winner, loser, won, lost)
+    if not (offered := masses.finest_codes(is_lost)):
+        return
+    # The loser may be used for only some regions of a country.
+    standings = masses.mosaic.accounts(masses.output).standings
+    offered.update(code for row in standings if row.source == loser for code in row.countries)
+    won, lost = masses.of(is_won, offered), masses.of(is_lost)
+    lost = lost.taken(lost.kg > 0)
+    won = won.taken((lost.country_kg() > 0).take(won.country))
+    if (cover := masses.mosaic.domain_cover(masses.output, loser)) is not None:
+        inside = cover.take(won.cell)
+        won = won._replace(kg=won.kg * inside).taken(inside > 0)
+    yield ReplacedCells(winner, loser, won, lost)
 
 
-def replacements(
-    mosaic: Mosaic, output: Output, emissions: pd.DataFrame, places: Places | None = None
-) -> list[Replacement]:
-    """By whole countries, unless there are `places`."""
+def replacements(masses: YearMasses) -> list[Replacement]:
     found = []
-    for replaced in replaced_cells(mosaic, output, emissions, places):
-        codes = replaced.lost.country.cat.categories
-        won_kg, lost_kg = (
-            np.bincount(side.country.cat.codes, side.mass_kg, len(codes))
-            for side in (replaced.won, replaced.lost)
-        )
+    for winner, loser, won, lost in replaced_cells(masses):
+        won_kg, lost_kg = won.country_kg(), lost.country_kg()
         found += [
-            Replacement(
-                codes[n], replaced.winner, replaced.loser, float(won_kg[n]), float(lost_kg[n])
-            )
+            Replacement(lost.codes[n], winner, loser, float(won_kg[n]), float(lost_kg[n]))
             for n in np.flatnonzero(lost_kg)
         ]
     return found

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -142,6 +142,23 @@ def read_table_of_emissions(path: Path) -> EmissionsTable:
             if "level_of" in about
         ]
         return EmissionsTable(legend["countries"], list(_groups(file, legend, FATES)), levels)
+
+
+def read_year_table(path: Path, fates: Collection[str]) -> EmissionsTable:
+    """Only the year's masses of these fates, without points and levels."""
+    import pyarrow.parquet as pq
+
+    groups = []
+    with pq.ParquetFile(path) as file:
+        legend = _legend(file)
+        bookings = list(map(booking_from_json, legend["bookings"]))
+        for number, about in enumerate(legend["row_groups"]):
+            if "months" in about and bookings[own := about["booking"]].fate in fates:
+                table = file.read_row_group(number, list(_COLUMNS), use_threads=False)
+                cell, label, kg = (column.to_numpy() for column in table.columns)
+                masses = Masses(cell, kg.astype(float), label)
+                groups.append(RowGroup(own, bookings[own], tuple(about["months"]), None, masses))
+    return EmissionsTable(legend["countries"], groups, [])
 
 
 def read_kept(path: Path, codes: Sequence[str], cells: Bools) -> list[RowGroup]:

@@ -13,7 +13,7 @@ import numpy as np
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid
 from htapmosaic.core.periods import ALL_MONTHS, SECONDS_PER_DAY, month_seconds
-from htapmosaic.core.tiles import TiledField
+from htapmosaic.core.tiles import TiledField, Tiling
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.chunks import ChunkIndex, chunk_index
 from htapmosaic.regrid.geometry import areas_m2
@@ -74,6 +74,39 @@ class FluxFile:
             if (variable := dataset[self._output.variable]).shape != self._shape:
                 raise ValueError(f"{variable.name} does not have the shape {self._shape}")
             return np.asarray(variable[box][0], "f4")
+
+    def only_in(self, cells: Ints) -> Iterator[np.ndarray | None]:
+        """Each month's flux in these distinct cells, having seen that all others are zero.
+
+        A month is None if they are not, or if the file is not laid out as ours are. A month that
+        is like the one before is the same array.
+        """
+        tiling, index = Tiling(self._grid.shape), self._index
+        if (
+            index is None
+            or (index.chunk_shape, index.dtype) != ((1, *tiling.tile_shape), np.float32)
+            or len(index.extents) != len(ALL_MONTHS) * len(tiling.corners)
+        ):
+            yield from [None] * len(ALL_MONTHS)
+            return
+        tiles, positions = np.zeros(tiling.shape, "i4"), tiling.positions(cells)
+        last, counts, empty = dict[int, bytes](), np.zeros(len(tiles), int), set[bytes]()
+        with self._file.local_path().open("rb", buffering=0) as stream:
+            for month in range(len(ALL_MONTHS)):
+                is_changed = False
+                for number, corner in enumerate(tiling.corners):
+                    if (chunk := index.deflated(stream, (month, *corner))) == last.get(number):
+                        continue
+                    last[number], is_changed = chunk, True
+                    if counts[number] or chunk not in empty:
+                        words = index.values(chunk).view("i4").reshape(tiling.tile_shape)
+                        tiles[number], counts[number] = words, np.count_nonzero(words)
+                    if not counts[number]:
+                        empty.add(chunk)
+                if is_changed:
+                    words = tiles.take(positions)
+                    flux = words.view("f4") if np.count_nonzero(words) == counts.sum() else None
+                yield flux
 
     def mass_in(self, cells: Ints) -> Callable[[int], Floats]:
         """The function that gives these cells' kilograms in a month."""

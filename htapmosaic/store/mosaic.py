@@ -6,7 +6,7 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from htapmosaic.core.arrays import Bools, Floats
+from htapmosaic.core.arrays import Bools, Floats, Ints
 from htapmosaic.core.checksums import file_xxh128
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import STACK_COLUMNS, LatLonGrid, lattice
@@ -32,11 +32,13 @@ from htapmosaic.store import format_1, layout
 from htapmosaic.store.accounts import UNKNOWN_CATEGORY, Accounts
 from htapmosaic.store.countries_file import read_countries
 from htapmosaic.store.emissions_file import (
+    EmissionsTable,
     RowGroup,
     point_columns,
     read_kept,
     read_levels,
     read_year,
+    read_year_table,
 )
 from htapmosaic.store.flux_file import FluxFile, mass_in
 from htapmosaic.store.kept import KeptMass, by_level, kept_mass, kept_mass_by_file
@@ -116,6 +118,11 @@ class Mosaic:
             file = self._files.get(path, lambda: FluxFile(path, output, self.grid))
             return file.flux(month, rows, columns)
 
+    def flux_only_in(self, output: Output, cells: Ints) -> Iterator[np.ndarray | None]:
+        """See `FluxFile.only_in`."""
+        with self._reading(output.file, self._folder_of(output)) as path:
+            yield from FluxFile(path, output, self.grid).only_in(cells)
+
     def summary(self, output: Output) -> OutputSummary:
         return next(summary for summary in self.summaries if summary.output == output)
 
@@ -136,6 +143,11 @@ class Mosaic:
         """
         with self._reading(output.emissions_file, self._folder_of(output)) as path:
             return read_year(path)
+
+    def year_table(self, output: Output, fates: Collection[str]) -> EmissionsTable:
+        """As `emissions`, but for some fates, and as a list of masses for each booking."""
+        with self._reading(output.emissions_file, self._folder_of(output)) as path:
+            return read_year_table(path, fates)
 
     def kept(self, output: Output, cells: Bools) -> KeptMass:
         """The kept mass in the wanted cells, by place, country and booking.

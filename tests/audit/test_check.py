@@ -1,5 +1,6 @@
 """`check` must fail for every way of spoiling a mosaic, and for nothing else."""
 
+import calendar
 import json
 import shutil
 import subprocess
@@ -227,3 +228,33 @@ def test_a_folder_that_is_no_mosaic_is_refused(tmp_path, command):
     result = run(command, tmp_path, *more)
     assert result.exit_code == 2
     assert "this is not a mosaic folder: it has no manifest.json" in result.output
+
+
+@pytest.fixture(scope="module")
+def tiled(tmp_path_factory):
+    """Three chunks wide. The middle one is empty, the last juts out, and all months are alike."""
+    world = World(tmp_path_factory.mktemp("tiled"), COUNTRIES, (0, 0, 8, 0.02), 0.01)
+    tonnes = np.zeros((2, 800))
+    tonnes[:, [0, 359, 720, 799]] = 1
+    world.add_field("world", tonnes)
+    world.build()
+    assert check(world.output).empty
+    return world.output
+
+
+@pytest.mark.parametrize("month", [0, 5, 11])
+@pytest.mark.parametrize("column", [1, 359, 360, 799])
+def test_one_value_is_found_among_chunks_that_repeat(tiled, tmp_path, month, column):
+    folder = shutil.copytree(tiled, tmp_path / "mosaic")
+    put("emi_nox", (month, 1, column), 1e-9)(folder)
+    where = f"{column / 100 + 0.005:.4g},0.015"
+    stray = f"no source has any, first at {where} in {calendar.month_abbr[month + 1]}"
+    words = f"in 1 cell, most at {where}" if column in (359, 799) else stray
+    assert words in " ".join(check(folder).message)
+
+
+def test_a_chunk_that_is_emptied_for_one_month_is_found(tiled, tmp_path):
+    folder = shutil.copytree(tiled, tmp_path / "mosaic")
+    put("emi_nox", np.s_[3, :, 720:], 0)(folder)
+    # Half of the 8 t lie there, and April has 30 days.
+    assert f"holds {8 - 4 * 30 / 365:.4g} t" in " ".join(check(folder).message)

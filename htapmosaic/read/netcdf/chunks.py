@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from isal import igzip_lib
@@ -66,6 +66,17 @@ class ChunkIndex:
                     values, at = self._values(planes.reshape(len(planes), -1), is_sparse)
                     yield leading, Patch((row + rows.start, column), planes.shape[1:], values, at)
 
+    def deflated(self, stream: IO[bytes], origin: tuple[int, ...]) -> bytes:
+        """The stored bytes of one chunk, from the open file."""
+        begin, size = self.extents[origin]
+        stream.seek(begin)
+        return stream.read(size)
+
+    def values(self, deflated: bytes) -> np.ndarray:
+        """All of one chunk, flat."""
+        planes = self._inflated(deflated).reshape(self.dtype.itemsize if self.shuffled else 1, -1)
+        return self._values(planes, is_sparse=False)[0]
+
     @property
     def _native(self) -> np.dtype:
         return self.dtype.newbyteorder("=")
@@ -87,10 +98,8 @@ class ChunkIndex:
                     fill = np.array(self.fill, self.dtype)
                     yield origin, np.broadcast_to(fill, (1, *self.chunk_shape)), False
                     continue
-                begin, size = self.extents[origin]
-                stream.seek(begin)
-                deflated = stream.read(size)
-                is_sparse = size * _SPARSE_RATIO < self._chunk_bytes
+                deflated = self.deflated(stream, origin)
+                is_sparse = len(deflated) * _SPARSE_RATIO < self._chunk_bytes
                 if is_sparse and deflated in empty_chunks:
                     continue
                 content = self._inflated(deflated)
