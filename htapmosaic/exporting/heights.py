@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -13,11 +13,11 @@ import numpy as np
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.errors import InputError, WrongFormatError
 from htapmosaic.core.resources import data_folder
-from htapmosaic.core.rules import ANY, ByCountry, Rule, first_found, select
+from htapmosaic.core.rules import ANY, ByCountry, Rule, first_found
 from htapmosaic.core.substances import substance_name
 from htapmosaic.core.tables import read_table
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.profile_tables import KEYS, Row, shipped_rules, users_rules
+from htapmosaic.exporting.profile_tables import KEYS, Row, select_for, shipped_rules, users_rules
 from htapmosaic.exporting.tno_profiles import read_tno_heights
 from htapmosaic.sectors.categories import category
 
@@ -72,15 +72,15 @@ class Heights:
     def is_stated(self, substance: str, names: tuple[str, ...], country: str) -> bool:
         """Whether the user's table gives these heights."""
         rules = self._own if category(names[0]).flight_m is None else self._for_aircraft
-        return select(rules, names, substance).get(country) is not None
+        return select_for(rules, names, substance).get(country) is not None
 
     def _select(self, substance: str, names: tuple[str, ...]) -> ByCountry[Bands]:
         if (flight_m := category(names[0]).flight_m) is None:
             return first_found(
-                [select(own, names, substance) for own in (self._own, self._shipped)]
+                [select_for(own, names, substance) for own in (self._own, self._shipped)]
             )
         in_phase = ByCountry[Bands]({}, (Band(*flight_m, 1),))
-        return first_found([select(self._for_aircraft, names, substance), in_phase])
+        return first_found([select_for(self._for_aircraft, names, substance), in_phase])
 
     @property
     def _for_aircraft(self) -> list[Rule[Bands]]:
@@ -135,4 +135,4 @@ def _as_bands(rules: list[Rule[Floats]]) -> list[Rule[Bands]]:
         scaled = values / [1, 1, values[:, 2].sum()]
         return tuple(Band(*band) for band in scaled.tolist() if band[2])
 
-    return [Rule(own.countries, own.sector, own.substance, bands(own.value)) for own in rules]
+    return [replace(own, value=bands(own.value)) for own in rules]  # type: ignore[arg-type, misc]

@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 
 from htapmosaic.core.arrays import Floats
-from htapmosaic.core.rules import ByCountry, select
+from htapmosaic.core.rules import ByCountry
 from htapmosaic.exporting.hour_tables import HourTables
 from htapmosaic.exporting.job import Job
+from htapmosaic.exporting.profile_tables import select_for
 from htapmosaic.exporting.time_zones import HOURS_PER_WEEK, local_hours_of_week
 
 Factors = tuple[float, ...]
@@ -87,4 +88,4 @@ class HourProfiles:
 
     def _select(self, substance: str, names: tuple[str, ...]) -> list[list[ByCountry[Floats]]]:
         tables = (self._tables.days, self._tables.hours)
-        return [[select(rules, names, substance) for rules in own] for own in tables]
+        return [[select_for(rules, names, substance) for rules in own] for own in tables]

@@ -10,11 +10,18 @@ from htapmosaic.core.arrays import Floats
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.nmvoc_parts import NMVOC
 from htapmosaic.core.resources import data_folder
-from htapmosaic.core.rules import ByCountry, Rule, first_found, select
+from htapmosaic.core.rules import ByCountry, Rule, first_found
 from htapmosaic.core.tables import read_table
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.mechanism import nmvoc_molar_masses_g
-from htapmosaic.exporting.profile_tables import KEYS, Row, factor_rows, shipped_rules, users_rules
+from htapmosaic.exporting.profile_tables import (
+    KEYS,
+    Row,
+    factor_rows,
+    select_for,
+    shipped_rules,
+    users_rules,
+)
 
 
 class NmvocSplit:
@@ -36,7 +43,7 @@ class NmvocSplit:
         return shares / shares.sum()
 
     def _select(self, names: tuple[str, ...]) -> ByCountry[Floats]:
-        return first_found([select(rules, names, NMVOC) for rules in self._tables])
+        return first_found([select_for(rules, names, NMVOC) for rules in self._tables])
 
     @cached_property
     def _tables(self) -> Sequence[list[Rule[Floats]]]:

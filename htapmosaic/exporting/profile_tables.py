@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -12,11 +12,11 @@ import numpy as np
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.reasons import KEPT
-from htapmosaic.core.rules import ANY, Rule
+from htapmosaic.core.rules import ANY, ByCountry, Rule, select
 from htapmosaic.core.substances import substance_name
 from htapmosaic.core.tables import Table
 from htapmosaic.exporting.job import Job, table_substance
-from htapmosaic.sectors.categories import shipped_categories
+from htapmosaic.sectors.categories import are_ships, shipped_categories
 from htapmosaic.sectors.schemes import load_scheme
 
 T = TypeVar("T")
@@ -37,6 +37,24 @@ class Row(Generic[T]):
     @property
     def key(self) -> str:
         return f"{self.country}, {self.sector}, {self.substance}"
+
+
+@dataclass(frozen=True)
+class _OtherShips(Rule[T]):
+    """A rule for a group whose international ships are not those in its members' waters."""
+
+    ship_countries: frozenset[str] = frozenset()
+
+
+def select_for(rules: Iterable[Rule[T]], names: Sequence[str], substance: str) -> ByCountry[T]:
+    """Each country's most specific rule. `names` are those of `Job.table_names`."""
+    if are_ships(names):
+        rules = map(_for_ships, rules)
+    return select(rules, names, substance)
+
+
+def _for_ships(rule: Rule[T]) -> Rule[T]:
+    return replace(rule, countries=rule.ship_countries) if isinstance(rule, _OtherShips) else rule
 
 
 def factor_rows(
@@ -122,11 +140,19 @@ def _resolved(job: Job, rows: Sequence[Row[T]], is_published: bool) -> list[Reso
                 for name in [row.country] if names.find(row.country) else row.country.split():
                     countries = None if name == ANY else resolve([name])
                     rule = Rule(countries, sector, substance, row.value)
+                    if countries and (ships := _ships_of(job, name, sector)) != countries:
+                        rule = _OtherShips(**vars(rule), ship_countries=ships)
                     found.append((row, rule, name.upper() not in names.groups))
         except InputError as error:
             raise InputError(error.cause, error.remedy, row.file, row.place) from None
     # The last of equals wins, and a country must beat a group that holds nothing else.
     return sorted(found, key=lambda own: own[2])
+
+
+def _ships_of(job: Job, name: str, sector: str) -> frozenset[str]:
+    """A land group that has no ships, but is named with their sector, means those in its waters."""
+    names = job.country_names
+    return names.with_ships(name) or (frozenset() if sector == ANY else names.resolve([name]))
 
 
 def _capitals_as_sectors(job: Job, rows: Sequence[Row[T]]) -> Sequence[Row[T]]:
@@ -166,9 +192,10 @@ def _warn_of_unmatched(job: Job, resolved: Sequence[Resolved[T]]) -> None:
     left: dict[tuple[str, str], list[Resolved[T]]] = defaultdict(list)
     for own in resolved:
         left[own[0].file, own[0].place].append(own)
-    for substance, held in _held(job) if left else ():
-        for line, rules in list(left.items()):
-            if any(_matches(rule, substance, held) for _, rule, _ in rules):
+    for substance, of_ships, held in _held(job) if left else ():
+        for line, resolved_of_line in list(left.items()):
+            rules = (_for_ships(rule) if of_ships else rule for _, rule, _ in resolved_of_line)
+            if any(_matches(rule, substance, held) for rule in rules):
                 del left[line]
         if not left:
             return
@@ -179,11 +206,13 @@ def _warn_of_unmatched(job: Job, resolved: Sequence[Resolved[T]]) -> None:
         job.warn(f"{file}: nothing in the mosaic matches {listing(lines, 5)}.")
 
 
-def _held(job: Job) -> Iterator[tuple[str, dict[str, set[str]]]]:
-    """For each output: its substance, and the countries that have mass under each sector name."""
+def _held(job: Job) -> Iterator[tuple[str, bool, dict[str, set[str]]]]:
+    """For each output's international ships, and for its other mass: the substance, which of the
+    two it is, and the countries that have mass under each sector name.
+    """
     for output in (output for output in job.mosaic.outputs if output.year in job.years):
         accounts = job.mosaic.accounts(output)
-        held: dict[str, set[str]] = defaultdict(set)
+        held: dict[bool, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         countries: dict[int, set[str]] = defaultdict(set)
         for number, country, _ in accounts.masses:
             countries[number].add(country)
@@ -191,8 +220,9 @@ def _held(job: Job) -> Iterator[tuple[str, dict[str, set[str]]]]:
             if (booking := accounts.bookings[number]).fate == KEPT:
                 for category in job.categories(output, booking):
                     for name in (ANY, *job.table_names(output.sector, category)):
-                        held[name.casefold()] |= own
-        yield table_substance(output.substance), held
+                        held[are_ships([category])][name.casefold()] |= own
+        for of_ships, by_name in held.items():
+            yield table_substance(output.substance), of_ships, by_name
 
 
 def _matches(rule: Rule[T], substance: str, held: dict[str, set[str]]) -> bool:

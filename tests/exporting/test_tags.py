@@ -203,3 +203,27 @@ def test_changes_give_the_files_of_the_scenarios_mosaic(world, exported, tmp_pat
             with netCDF4.Dataset(one) as file:
                 for name in file.variables:
                     np.testing.assert_array_equal(values(one, name), values(other, name))
+
+
+@pytest.mark.parametrize(
+    ("row", "aloft_t"),
+    [("HTAP2_OCN,*", 8), ("HTAP2_OCN,SHIPS", 8), ("HTAP2_EUR,*", 60), ("HTAP2_EUR,SHIPS", 6)],
+)
+def test_htaps_oceans_have_all_ships_in_tables_of_heights_and_hours(
+    exported, tmp_path, row, aloft_t
+):
+    (heights := tmp_path / "heights.csv").write_text(
+        f"country,sector,bottom_m,top_m,share\n{row},500,600,1\n"
+    )
+    hours = ",".join(f"h{hour:02d}" for hour in range(24))
+    (hourly := tmp_path / "hourly.csv").write_text(
+        f"country,sector,substance,{hours}\n{row},*,{'0,' * 12}1{',0' * 11}\n"
+    )
+    options = {"sector": "RESIDENTIAL,SHIPS", "layer_tops": "400,700"}
+    result = exported("cmaq", heights=heights, **options)
+    by_layer = values(result.files[0], "CO")[0].sum(axis=(1, 2))
+    assert by_layer / by_layer.sum() * 88 == approx([88 - aloft_t, aloft_t], rel=1e-3)
+    # At midnight in UTC, what is emitted only at local noon is missing.
+    timed = exported("cmaq", "timed", hourly=["flat", hourly], **options)
+    assert values(timed.files[0], "CO")[0].sum() / by_layer.sum() * 88 == approx(88 - aloft_t, 1e-3)
+    assert "matches" not in " ".join([*result.warnings, *timed.warnings])
