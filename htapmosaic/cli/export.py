@@ -106,7 +106,7 @@ if TYPE_CHECKING:
 @click.option(
     "--quantity",
     metavar="flux|mass",
-    help="netcdf, geotiff, emep: kg m-2 s-1 (default) or kg per cell.",
+    help="netcdf, geotiff, emep: kg m-2 s-1 or kg per cell. Default: flux, but for emep mass.",
 )
 @click.option("--sum-sectors", is_flag=True, help="netcdf, geotiff: add up the sectors.")
 def command(mosaic: Path, format: str, output: Path, **given: Any) -> None:

@@ -103,10 +103,11 @@ def plants(world, rows):
     world.add_source("plants", "table", table, unit="t/yr", profile="flat")
 
 
-@pytest.mark.parametrize("quantity", [None, "mass"])
+@pytest.mark.parametrize("quantity", [None, "flux"])
 def test_a_border_cell_gives_each_country_its_months_under_its_code(world, run, quantity):
     world.add_field("nox", in_cell(10, 1) * np.arange(1, 13)[:, None, None])
-    model, _ = run(quantity=quantity)
+    model, warnings = run(quantity=quantity)
+    assert ("For a projected grid" in warnings) == (quantity == "flux")
     assert model.by("code") == approx({"DE": 390, "WAFR_WHOL": 390})
     assert model.tonnes["nox_ENERGY_sec01_DE"][:, 0, 1] == approx(5 * np.arange(1, 13))
 
@@ -120,8 +121,8 @@ def test_cdo_reads_a_variable_that_holds_a_whole_sector(world, run, tmp_path):
     world.add_field("nox", in_cell(31.536))
     run()
     path = tmp_path / "out/emissions_emep_2010.nc"
-    kg_s = cdo("outputf,%.9e", "-fldsum", "-mul", "-selname,nox_ENERGY", path, "-gridarea", path)
-    assert np.array(kg_s, float) == approx([0.001] * 12, rel=1e-4)
+    kg = cdo("outputf,%.9e", "-fldsum", "-selname,nox_ENERGY", path)
+    assert np.array(kg, float) == approx(0.001 * MONTH_S, rel=1e-4)
 
 
 def test_every_country_has_one_code_and_the_numbers_are_emeps():

@@ -16,10 +16,10 @@ from htapmosaic.exporting.writers.emep.sectors import Sectors
 _REPLACED_IN_PATHS = ("hh", "DD", "MM", "YY", "GRID", "DataDir", "EmisDir", "OwnInputDir")
 # TXTLEN_FILE, Max_lf_Country_groups and MAX_lf_country_group_size.
 _LONGEST_PATH, _MOST_GROUPS, _MOST_IN_A_GROUP = 200, 30, 50
-_FOR_FLUXES = [
-    "! The model keeps the mass of fluxes only on a grid of longitudes and latitudes.",
-    "! For a projected grid, export with --quantity mass.",
-]
+_FOR_FLUXES = (
+    "The EMEP model keeps the mass of fluxes only on a grid of longitudes and latitudes. "
+    "For a projected grid, leave out --quantity flux."
+)
 _POLLUTANTS = ("sox", "nox", "co", "voc", "nh3", "pm25", "pmco")
 
 
@@ -32,10 +32,11 @@ def write_config(
         "! For the end of &Model_config in config_emep.nml. This file replaces the default one.",
         "! Remove any other Emis_sourceFiles that hold the same sources.",
         f"  Emis_sourceFiles(1)%filename = {_path(job, name)},",
-        *_FOR_FLUXES * (job.options.quantity != "mass"),
         *_settings(held),
         *sectors.lines(),
     ]
+    if job.options.quantity == "flux":
+        job.warn(_FOR_FLUXES)
     if job.options.tag:
         lines += _tags(job, codes)
     job.folder.new_text(f"config_{job.label}.nml", "\n".join(lines) + "\n")

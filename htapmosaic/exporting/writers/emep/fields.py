@@ -41,7 +41,7 @@ class Fields:
 
     def __init__(self, line: MonthlyLine, grid: LatLonGrid, spool: Spool) -> None:
         self._line, self.grid, self.spool = line, grid, spool
-        self.is_flux = line.job.options.quantity != "mass"
+        self.is_flux = line.job.options.quantity == "flux"
         self.kg: dict[Field, float] = defaultdict(float)
         self.boxes: dict[Field, tuple[int, int, int, int]] = {}
         """The first and last row with mass, and then the columns."""
