@@ -106,7 +106,8 @@ class Job:
 
     def kept(self, output: Output, cells: Bools) -> KeptMass:
         """That in the wanted cells of the mosaic, divided by the areas that are tagged."""
-        return self._tags.marked(self.mosaic.kept(output, cells), self.mosaic.grid)
+        kept, domains = self.mosaic.kept(output, cells), self.mosaic.accounts(output).domains
+        return self._tags.marked(kept, self.mosaic.grid, domains)
 
     def one_year(self) -> int:
         if len(self.years) > 1:

@@ -17,7 +17,7 @@ from htapmosaic.countries.regions import Regions
 from htapmosaic.read.areas import areas_in, is_area
 from htapmosaic.regrid.outlines import Area
 from htapmosaic.store.alike import require_distinct
-from htapmosaic.store.in_areas import in_areas
+from htapmosaic.store.in_areas import Domains, in_areas
 from htapmosaic.store.kept import KeptMass
 
 REST = "REST"
@@ -66,11 +66,11 @@ class Tags:
                 return tag.name
         return self.names[-1]
 
-    def marked(self, kept: KeptMass, grid: LatLonGrid) -> KeptMass:
+    def marked(self, kept: KeptMass, grid: LatLonGrid, domains: Domains) -> KeptMass:
         """With the areas that each origin lies in among its booking's reasons."""
         if not (areas := [tag.area for tag in self._tags if tag.area]):
             return kept
-        kept, zones = in_areas(kept, grid, areas)
+        kept, zones = in_areas(kept, grid, areas, domains)
         marks = ([Reason(Why.IN_AREA, (area.key,)) for area in zone] for zone in zones)
         origins = [
             (booking._replace(reasons=(*booking.reasons, *own)), code)

@@ -30,7 +30,7 @@ def write_changed(
     require_as_built(mosaic, output)
     accounts = mosaic.accounts(output)
     stored = StoredOutput(mosaic.folder, output, mosaic.grid, accounts, mosaic.is_format_1)
-    kept, zones = in_areas(stored.kept, mosaic.grid, factors.areas)
+    kept, zones = in_areas(stored.kept, mosaic.grid, factors.areas, accounts.domains)
     pieces = dict(enumerate(map(factors.pieces, kept.origins, zones)))
     if not (is_changed := any(pieces.values())) and not mosaic.is_format_1:
         return None
@@ -63,6 +63,13 @@ class ChangedMosaic(Mosaic):
     @property
     def scenario_titles(self) -> list[str]:
         return [*self._base.scenario_titles, self._scenario.title]
+
+    def changes_what_was_read(self) -> bool:
+        """Whether any row of the table fits an output that was read."""
+        fitting = (
+            Factors(self._scenario, self._base, own, lambda _: None) for own in self._changed
+        )
+        return any(factors.changes for factors in fitting)
 
     def accounts(self, output: Output) -> Accounts:
         return self._accounts_if_changed(output) or self._base.accounts(output)

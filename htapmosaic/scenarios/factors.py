@@ -52,7 +52,8 @@ class Factors:
         grid, countries = self._mosaic.grid, dict[str, set[str]]()
         inside = cover(frozenset([Domain(change.area)]), grid)
         cells = np.ones(grid.size, bool) if inside is None else inside > 0
-        kept, zones = in_areas(self._mosaic.kept(self._output, cells), grid, [change.area])
+        domains = self._mosaic.accounts(self._output).domains
+        kept, zones = in_areas(self._mosaic.kept(self._output, cells), grid, [change.area], domains)
         for (booking, code), zone in zip(kept.origins, zones, strict=True):
             for name in self._shares.categories(booking) if zone else ():
                 countries.setdefault(name, set()).add(code)
