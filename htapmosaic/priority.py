@@ -18,6 +18,7 @@ from htapmosaic.locate.domains import Domain
 from htapmosaic.locate.national_totals import national_totals
 from htapmosaic.locate.reach import domain_of, reach
 from htapmosaic.read.records import Record
+from htapmosaic.recipe.keys import SourceKeys
 from htapmosaic.sectors.categories import in_order
 
 
@@ -34,10 +35,12 @@ class Claim:
     fill_empty: bool = False
     not_emitted: tuple[str, ...] = ()
     """Categories that by the source's account emit none of the substance, and so are no gap."""
+    part_of: str | None = None
+    """With `add`: the source that its mass is taken out of."""
 
 
 def claims_of(
-    provided: Iterable[tuple[str, Record, frozenset[str]]], add: bool, fill_empty: bool
+    provided: Iterable[tuple[str, Record, frozenset[str]]], keys: SourceKeys
 ) -> list[Claim]:
     """One source's claims, from each category that a record provides, with its countries."""
     by_category: dict[str, list[tuple[Record, frozenset[str]]]] = {}
@@ -47,8 +50,9 @@ def claims_of(
     for name in in_order(by_category):
         records, sets = zip(*by_category[name], strict=True)
         alike.setdefault((frozenset().union(*sets), domain_of(records)), []).append(name)
+    source, add, not_emitted = record.source, keys.add or bool(keys.part_of), record.not_emitted
     return [
-        Claim(record.source, tuple(names), *where, add, fill_empty, record.not_emitted)
+        Claim(source, tuple(names), *where, add, keys.fill_empty, not_emitted, keys.part_of)
         for where, names in alike.items()
     ]
 
@@ -167,7 +171,7 @@ def _outcomes(claims: Sequence[Claim], shares: Shares) -> Iterator[tuple[str, st
 
 def _outcome(claim: Claim, holders: Sequence[Claim], held: float, reached: float) -> str:
     if claim.add:
-        return "added on top"
+        return f"part of {claim.part_of}" if claim.part_of else "added on top"
     if reached <= held:
         return f"superseded by {_named(holders)}" if holders else "its domain does not reach them"
     if holders:

@@ -34,7 +34,7 @@ def replaced_cells(masses: YearMasses) -> Iterator[ReplacedCells]:
     """For each winner and loser, in the order of the recipe."""
     taken: dict[tuple[str, str], set[str]] = defaultdict(set)
     for booking in masses.mosaic.accounts(masses.output).bookings:
-        if booking.winner:
+        if booking.winner and booking.source not in masses.mosaic.hosts:  # its host stands for it
             taken[booking.winner, booking.source].update(booking.categories)
     rank = {source: number for number, source in enumerate(masses.mosaic.sources)}
     for winner, loser in sorted(taken, key=lambda pair: (rank[pair[0]], rank[pair[1]])):
@@ -50,7 +50,8 @@ def _replaced(
 
     def is_won(booking: Booking) -> bool:
         is_alike = not categories.isdisjoint(booking.categories)
-        return booking.source == winner and booking.fate == KEPT and is_alike
+        is_own = winner in (booking.source, masses.mosaic.hosts.get(booking.source))
+        return is_own and booking.fate == KEPT and is_alike
 
     if not (offered := masses.finest_codes(is_lost)):
         return

@@ -27,7 +27,7 @@ class Twice:
 
     def __init__(self, job: Job, mechanism: Mechanism, sector: str, year: int) -> None:
         self._job, self._mechanism, self._sector, self._year = job, mechanism, sector, year
-        self._sources = job.mosaic.sources
+        self._sources, self._on_top = job.mosaic.sources, job.mosaic.on_top
         self.parts: dict[str, Part] = {}
         """The parts of NMVOC, by the mosaic's names for them."""
         for substance in job.substances if mechanism.splits_nmvoc else ():
@@ -71,7 +71,7 @@ class Twice:
         sources, with_nmvoc = [b.source for b, _ in kept.origins], self._kg_by_source(NMVOC)
         is_chosen = [substance in self._chosen_parts.get(own, [substance]) for own in sources]
         ranks = [
-            self._sources.index(own) if own in with_nmvoc and own not in self._added else 0
+            self._sources.index(own) if own in with_nmvoc and own not in self._on_top else 0
             for own in sources
         ]
         is_superseded = self._winners(kept, NMVOC) < np.array(ranks, int)[kept.origin]
@@ -96,10 +96,6 @@ class Twice:
             ]
         return chosen
 
-    @cached_property
-    def _added(self) -> set[str]:
-        return {own["name"] for own in self._job.mosaic.manifest["recipe"]["sources"] if own["add"]}
-
     def _output(self, substance: str) -> Output | None:
         return self._job.output(substance, self._sector, self._year)
 
@@ -118,7 +114,7 @@ class Twice:
         """The rank of the source that wins the substance at each entry; past the last if none."""
         ranks = np.full(len(kept.cell), len(self._sources))
         for rank, source in reversed(list(enumerate(self._sources))):
-            if source not in self._added:
+            if source not in self._on_top:
                 ranks[self._claims(kept, substance, source)] = rank
         return ranks
 

@@ -51,10 +51,7 @@ class SourceYear:
                 if not source.exclusion(record, name):
                     key = (record.substance, scheme.sector_of[name])
                     provided[key].append((name, record, countries))
-        return {
-            key: claims_of(own, source.is_on_top, source.keys.fill_empty)
-            for key, own in provided.items()
-        }
+        return {key: claims_of(own, source.keys) for key, own in provided.items()}
 
     def homeless_labels(self, records: Sequence[Record]) -> dict[str, Why]:
         """Those of their labels that stand for no country, and why."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from htapmosaic.core.arrays import Bools, Floats, Ints
 from htapmosaic.core.checksums import file_xxh128
-from htapmosaic.core.errors import InputError
+from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.grids import STACK_COLUMNS, LatLonGrid, lattice
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.memo import Memo
@@ -79,7 +79,12 @@ class Mosaic:
         self.sectors = tuple(
             s for s in self.scheme.sectors if any(o.sector == s for o in self.outputs)
         )
-        self.sources: tuple[str, ...] = tuple(s["name"] for s in manifest["recipe"]["sources"])
+        sources = manifest["recipe"]["sources"]
+        self.sources: tuple[str, ...] = tuple(s["name"] for s in sources)
+        self.hosts: dict[str, str] = {s["name"]: s["part_of"] for s in sources if s.get("part_of")}
+        """For each source that is `part_of` another, the name of that one."""
+        self.on_top = frozenset(s["name"] for s in sources if s["add"]).union(self.hosts)
+        """The sources that displace no other."""
         self.stand_in: bool = manifest["stand_in"]
         self.citations: tuple[str, ...] = tuple(manifest["citations"])
 
@@ -96,6 +101,9 @@ class Mosaic:
         if (folder / layout.WORK).is_dir() or identity is not None:
             cause = f"this is no finished mosaic: its {layout.MANIFEST} is missing or damaged"
             raise InputError(cause, _REBUILD, folder)
+        if within := sorted(own.parent.name for own in folder.glob(f"*/{layout.MANIFEST}")):
+            remedy = f"Give one of those in it: {listing(within)}."
+            raise InputError("this is not a mosaic folder, but holds some", remedy, folder)
         why = f"it has no {layout.MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(
             f"this is not a mosaic folder: {why}",

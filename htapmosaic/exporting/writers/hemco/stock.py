@@ -171,7 +171,6 @@ class Stock:
     def _reaches(self, output: Output) -> dict[str, frozenset[Reach]]:
         """By category. A source that is added on top replaces nothing in the model either."""
         job, accounts = self._job, self._job.mosaic.accounts(output)
-        added = {own["name"] for own in job.mosaic.manifest["recipe"]["sources"] if own["add"]}
         found: dict[str, set[Reach]] = defaultdict(set)
         gaps: set[str] = set()
         for row in accounts.standings:
@@ -184,7 +183,7 @@ class Stock:
                 countries = [code for code in taken if job.exports(output, (booking, code))]
                 if countries != taken or (countries and not row.source):
                     gaps.add(name)
-                if countries and row.contributes and row.source not in added:
+                if countries and row.contributes and row.source not in job.mosaic.on_top:
                     domains = accounts.domains[row.source]
                     found[name].update((code, domain) for code in countries for domain in domains)
         return {n: frozenset(own) if n in gaps else _WHOLE_MOSAIC for n, own in found.items()}
