@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +13,40 @@ from htapmosaic.core.arrays import Floats, Ints, distinct, ratio, sums_by
 from htapmosaic.core.errors import listing
 from htapmosaic.core.grids import LatLonGrid, unit_vectors
 from htapmosaic.core.masses import format_mass
+from htapmosaic.core.nmvoc_parts import whole_of
 from htapmosaic.core.periods import ALL_MONTHS
 from htapmosaic.core.reasons import KEPT, SUPERSEDED, Reason, Why
+from htapmosaic.core.substances import substance_order
 from htapmosaic.locate.domains import cover
 from htapmosaic.sectors.categories import as_label
 from htapmosaic.store.accounts import Accounts
 from htapmosaic.store.rebooking import Piece, StoredOutput
 
 _ROUNDING = 1e-6  # the stored masses are float32
+_IN_FINE = ("PM1", "BC", "OC", "OM")
+_WITHIN = {"PM10": ("PM2.5", "PMcoarse", *_IN_FINE), "PM2.5": _IN_FINE}
+
+
+def fractions_left_behind(tasks: Sequence[Task]) -> Iterator[str]:
+    """Warn of a list that has PM10 without the host's PM2.5, or NMVOC without its groups."""
+    held: dict[tuple[str, str, int], set[str]] = defaultdict(set)
+    for task in tasks:
+        for record in (record for record in task.records if not record.exclusion):
+            held[record.source, task.output.sector, task.output.year].add(record.substance)
+    found: dict[tuple[str, str, str], set[str]] = defaultdict(set)
+    for task in tasks:
+        whole, sector, year = task.output.substance, task.output.sector, task.output.year
+        for source, host in task.hosts.items():
+            listed, hosted = held[source, sector, year], held[host, sector, year]
+            for name in hosted - listed if whole in listed & hosted else ():
+                if name in _WITHIN.get(whole, ()) or whole_of(name) == whole:
+                    found[source, host, whole].add(name)
+    for (source, host, whole), names in found.items():
+        yield (
+            f"{source}: it has {whole} but no {listing(sorted(names, key=substance_order), 4)}. "
+            f"That stays in the cells of {host} that lose {whole}, so a model may get it twice. "
+            f"Give {source} a `derive` table, or leave {whole} out of its `substances`."
+        )
 
 
 def take_out_parts(task: Task, accounts: Accounts, folder: Path) -> tuple[Accounts, list[str]]:

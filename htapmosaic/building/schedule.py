@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from htapmosaic.building.carbon import with_particles
 from htapmosaic.building.idle_rows import report_idle_rows
+from htapmosaic.building.parts import fractions_left_behind
 from htapmosaic.building.scale_notes import idle_tables, overruled_rows
 from htapmosaic.building.splice import spliced
 from htapmosaic.building.tasks import Task
@@ -84,7 +85,7 @@ def _schedule(recipe_path: str | os.PathLike[str], jobs: int) -> Schedule:
         tasks = with_particles(tasks) if recipe.keys.repair_carbon else tasks
     except InputError as error:
         raise error.at(recipe.path) from error.__cause__
-    warnings += _idle_splices(splice_years, tasks)
+    warnings += [*_idle_splices(splice_years, tasks), *fractions_left_behind(tasks)]
     warnings += [*_idle_sources(sources, tasks), *idle_tables(sources, tasks)]
     warnings += [*_check_wanted(setting, tasks), *_check_names(setting, tasks)]
     notes = [
