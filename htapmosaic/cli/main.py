@@ -14,10 +14,10 @@ import click
 
 from htapmosaic import CheckError, InputError, __version__, cli
 from htapmosaic.cli.printing import printable, warn
+from htapmosaic.core import remarks
 from htapmosaic.core.errors import suggestion
 from htapmosaic.core.memory import lack_of_memory
 from htapmosaic.core.process import tune_for_arrays
-from htapmosaic.core.remarks import collected
 
 _NO_COMMANDS = ("main", "printing", "options")
 _INTERRUPTED = 130
@@ -44,7 +44,10 @@ class _Commands(click.Group):
         is_unknown = args[0] not in names and not ctx.resilient_parsing
         if is_unknown and (hint := suggestion(args[0], names)):
             ctx.fail(f"No such command {args[0]!r}. {hint.strip()}")
-        return super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            _warn_of_repeats(command, rest)
+        return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Each summary whole, where click would cut it to one line."""
@@ -77,6 +80,15 @@ class _Commands(click.Group):
         raise click.exceptions.Exit(status)
 
 
+def _warn_of_repeats(command: click.Command, args: list[str]) -> None:
+    """Click keeps only the last value of an option, so a first table would be dropped unseen."""
+    words = [word.partition("=")[0] for word in args]
+    for option in command.params:
+        takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+        if takes_one and (count := sum(word in option.opts for word in words)) > 1:
+            remarks.warn(f"{option.opts[-1]} is given {count} times, and only the last counts.")
+
+
 def _too_little_memory(lack: BaseException, error: Exception, command: str | None) -> str:
     where = f" for {error.file}" if isinstance(error, InputError) and error.file else ""
     detail = str(getattr(lack, "strerror", None) or lack).partition("\n")[0]
@@ -90,12 +102,12 @@ def _too_little_memory(lack: BaseException, error: Exception, command: str | Non
 @contextmanager
 def _remarks_printed() -> Iterator[None]:
     """The warnings that no command has taken up, which may also explain an error."""
-    with collected() as remarks:
+    with remarks.collected() as left:
         try:
             yield
         finally:
-            while remarks.warnings:
-                warn(remarks.warnings.pop(0))
+            while left.warnings:
+                warn(left.warnings.pop(0))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

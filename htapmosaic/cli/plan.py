@@ -49,7 +49,8 @@ def command(recipe: Path, all_countries: bool) -> None:
         say(f"Note: {note}")
     for warning in result.warnings:
         warn(warning)
-    say(f"The build will write {len(result.outputs)} NetCDF files.", style="bold")
+    count = len(result.outputs)
+    say(f"The build will write {count} NetCDF file{'s' * (count != 1)}.", style="bold")
 
 
 def _names(places: Sequence[tuple[str, str]]) -> list[str]:

@@ -101,10 +101,14 @@ def export(
         return write(opened, None, target)
     scenarios, warnings = checked_scenarios(options.changes, opened)
     done = {own.name: write(opened, own, target / own.name) for own in scenarios}
+    found_in: dict[str, list[str]] = defaultdict(list)
+    for name, own in done.items():
+        for text in own.warnings:
+            found_in[text].append(name)
     return Export(
         [path for own in done.values() for path in own.files],
         [entry for own in done.values() for entry in own.balance],
-        [*warnings, *dict.fromkeys(text for own in done.values() for text in own.warnings)],
+        [*warnings, *_with_names(found_in, list(done))],
         done[scenarios[0].name].mechanism,
     )
 
@@ -138,20 +142,27 @@ def _export(
             domains.append(line.name)
             for text in balance_warnings(line, own):
                 found_in[text].append(line.name)
+        if isinstance(mosaic, ChangedMosaic) and not mosaic.changes_what_was_read():
+            job.warn("No row of --changes fits the substances, sectors and years of this export.")
         if lost := sorted(folder.earlier_contents(job.label).difference(job.contents())):
             job.warn(
                 f"This replaces an export that also had {listing(lost)}. Its balance, its lines "
                 "for the model and its files of the same name no longer hold them. Export all "
                 "that the model needs in one go."
             )
-        warnings = [
-            text if names == domains else f"{listing(names)}: {text}"
-            for text, names in found_in.items()
-        ]
+        warnings = _with_names(found_in, domains)
         warnings += [*job.warnings, *dict.fromkeys(remarks.warnings), *remarks.notes]
         warnings = list(map(without_scratch, warnings))
         files = _publish(job, line.mechanism, balance, warnings)
         return Export(files, balance, warnings, line.mechanism.name)
+
+
+def _with_names(found_in: dict[str, list[str]], every: list[str]) -> list[str]:
+    """Each warning once. It names its nests or scenarios, unless it holds for all."""
+    return [
+        text if {*names} == {*every} else f"{listing(dict.fromkeys(names))}: {text}"
+        for text, names in found_in.items()
+    ]
 
 
 def _files_in(options: Options) -> list[str]:
