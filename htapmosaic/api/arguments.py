@@ -64,6 +64,8 @@ def _taken(name: str, value: Any, scratch: Scratch) -> Any:
         return scratch.saved(value, name)
     if name == "heating" and kind_of(value) == "DataArray":
         return scratch.saved(value, name)
+    if _PATHS.get(name) == _MOSAIC and isinstance(value, list) and value:
+        return _taken(name, _only_scenario(value, name), scratch)
     if name in _LISTS and _is_list(value):
         return [_taken(name, item, scratch) for item in value]
     if wanted := _what_is_wanted(name, value):
@@ -71,6 +73,13 @@ def _taken(name: str, value: Any, scratch: Scratch) -> Any:
             f"`{name}` cannot be of the type {type(value).__name__}", f"Give {wanted}."
         )
     return value
+
+
+def _only_scenario(results: list[Any], name: str) -> Any:
+    """`scenario` returns a list, also for a table with just one."""
+    if len(results) > 1:
+        raise InputError(f"`{name}` is a list of {len(results)} mosaics", "Give one of them.")
+    return results[0]
 
 
 def _what_is_wanted(name: str, value: Any) -> str | None:
@@ -84,6 +93,8 @@ def _what_is_wanted(name: str, value: Any) -> str | None:
         return (
             None if is_lazy or all(isinstance(own, str | os.PathLike) for own in items) else "text"
         )
+    if name == "domain" and kind_of(value):
+        return "the path of the file that describes the model's grid"
     if name == "jobs" and not isinstance(value, Integral | None):
         return "a whole number"
     return None

@@ -14,6 +14,7 @@ from htapmosaic.core.errors import InputError
 from htapmosaic.core.limits import Limit
 from htapmosaic.core.periods import ALL_MONTHS, month_number
 from htapmosaic.core.rules import ANY, Rule
+from htapmosaic.core.scratch_names import folder_of
 from htapmosaic.core.tables import Table, read_table
 from htapmosaic.countries.rule_table import read_rules
 from htapmosaic.read.areas import read_area
@@ -66,7 +67,7 @@ def read_scenarios(path: Path, mosaic: Mosaic) -> list[Scenario]:
         raise table.error(row, "a scenario cannot choose mass by its source", remedy)
     if not len(table):
         raise InputError("the table has no rows", "Add a row for each change.", path)
-    changes, names = list(_changes(table, path.parent, mosaic)), table.text("scenario")
+    changes, names = list(_changes(table, folder_of(path), mosaic)), table.text("scenario")
     for row, name in enumerate(names) if any(names) else ():
         if name != ANY and not _NAME.fullmatch(name):
             raise table.error(

@@ -225,11 +225,12 @@ class Table:
 
     @contextmanager
     def blamed(self, row: int) -> Iterator[None]:
-        """Give an error that is raised inside this table's file, and the row's line."""
+        """An error that is raised inside is reported at this row of the table."""
         try:
             yield
         except InputError as error:
-            raise self.error(row, error.cause, error.remedy) from None
+            other = f"{error.file}: " if error.file not in (None, self.file) else ""
+            raise self.error(row, other + error.cause, error.remedy) from None
 
     def text(self, name: str) -> list[str]:
         distinct, index = self.codes(name)
