@@ -84,6 +84,11 @@ def with_mosaic(ours: Side, other: Mosaic, name: str, places: Places) -> Compari
     alignment = align(mosaic, other, selection.years)
     result = Comparison(notes=[n.replace(str(other.folder), name) for n in alignment.notes])
     lacking, alone = [], set()
+
+    def known_to(side: Mosaic, codes: list[str]) -> list[str]:
+        """A region that only the other mosaic has is no gap in this one."""
+        return [c for c in codes if c not in selection.unshared or c in side.regions.country_of]
+
     for common, own, its in matching_outputs(mosaic, other, selection, alignment):
         if not its:
             lacking.append(f"{common.substance} {common.sector}")
@@ -94,8 +99,8 @@ def with_mosaic(ours: Side, other: Mosaic, name: str, places: Places) -> Compari
             if all(served) and any(masses):
                 caveats = (
                     *year_caveats(common.year, its[0].year),
-                    *ours.caveats(own, codes),
-                    *theirs.caveats(its, codes),
+                    *ours.caveats(own, known_to(mosaic, codes)),
+                    *theirs.caveats(its, known_to(other, codes)),
                 )
                 key = (common.year, common.substance, common.sector, place)
                 result.pairs.append(Pair(name, *key, *masses, its[0].year, caveats))

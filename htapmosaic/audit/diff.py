@@ -132,7 +132,7 @@ def _parts(old_rows: pd.DataFrame, new_rows: pd.DataFrame, by_month: bool) -> pd
         gross_kg = (parts.new_kg - parts.old_kg).abs().groupby(_PART).sum()
         parts = parts.groupby(_PART).sum()
         moved_kg = (gross_kg - (parts.new_kg - parts.old_kg).abs()) / 2
-        parts[_MOVED[1]] = _without_noise(moved_kg, parts)
+        parts[_MOVED[1]] = _without_noise(moved_kg, parts, _CELLS_SAME_WITHIN)
     parts["change_kg"] = _without_noise(parts.new_kg - parts.old_kg, parts)
     parts = parts.reset_index()
     for name, rows in sides.items():
@@ -200,8 +200,8 @@ def _joined(
     ]
 
 
-def _without_noise(kg: pd.Series, rows: pd.DataFrame) -> pd.Series:
-    return kg.where(kg.abs() > _SAME_WITHIN * (rows.old_kg + rows.new_kg), 0.0)
+def _without_noise(kg: pd.Series, rows: pd.DataFrame, within: float = _SAME_WITHIN) -> pd.Series:
+    return kg.where(kg.abs() > within * (rows.old_kg + rows.new_kg), 0.0)
 
 
 def _notes(old: Mosaic, new: Mosaic, selection: Selection, alignment: Alignment) -> Iterator[str]:
