@@ -4,6 +4,8 @@ AAA and BBB meet in the middle of the second of four columns, so they share its 
 """
 
 import calendar
+import shutil
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -12,7 +14,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import htapmosaic
-from tests.support.mosaics import World, file_kg, mosaic_contents, run, write_field
+from tests.support.model_domains import write_lat_lon_wrfinput
+from tests.support.mosaics import (
+    World,
+    file_kg,
+    mosaic_contents,
+    run,
+    write_boundaries,
+    write_field,
+)
 
 TWO = {"AAA": (0, 0, 1.5, 2), "BBB": (1.5, 0, 4, 2)}
 WHOLE = (0, 0, 4, 2)
@@ -379,3 +389,156 @@ def test_exports_of_one_substance_after_another_do_not_add_up_silently(tmp_path)
     assert "This replaces" not in done(*hemco, "--substance", "NOx")
     assert "This replaces an export that also had NOx ENERGY." in done(*hemco, "--substance", "CO")
     assert "This replaces" not in done(*hemco)
+
+
+def balance_t(result, entry="mosaic", by="note"):
+    """An export's rows of one kind, in tonnes."""
+    found = {}
+    for own in (own for own in result.balance if own.entry == entry and own.mass_kg):
+        found[getattr(own, by)] = found.get(getattr(own, by), 0) + own.mass_kg / 1000
+    return found
+
+
+def test_a_province_with_plants_in_a_scenario_tagged_for_a_nest_over_a_format_1_folder(tmp_path):
+    """AAA is the western half. Its province is the first column, and has 20 t with a plant of 6."""
+    shutil.copytree(Path(__file__).parent / "compatibility/format-1", tmp_path, dirs_exist_ok=True)
+    countries = {"AAA": (0, 0, 2, 2), "BBB": (2, 0, 4, 2)}
+    world = World(tmp_path, countries, regions="provinces.geojson", regions_id="iso3")
+    write_boundaries(tmp_path / "provinces.geojson", {"AAA-W": (0, 0, 1, 2)})
+    world.add_points("plants", [(0.25, 0.25, "AAA", "power", "NOx", 6)], part_of="province")
+    world.add_source("province", "totals", "totals.csv", unit="t/yr", proxy="world", profile="flat")
+    world.add_field("world", even(1))
+    for tonnes in (50, 20):
+        world.write_table("totals.csv", TOTALS, [("AAA-W", "ENERGY", "NOx", tonnes)])
+        build_and_audit(world, plants=6, province=tonnes, world=8)
+    assert_like_a_clean_build(world)
+    assert "part of province" in set(htapmosaic.plan(world.recipe).to_frame().outcome)
+
+    rows = [("half", "AAA-W", "power", "NOx", 0.5), ("none", "BBB", "*", "*", 0)]
+    changes = tmp_path / world.write_table("changes.csv", f"scenario,{SCALE}", rows)
+    nests = [
+        write_lat_lon_wrfinput(tmp_path / "wrfinput_d01", WHOLE, 1),
+        write_lat_lon_wrfinput(tmp_path / "wrfinput_d02", (0, 0, 0.5, 1), 0.25, GRID_ID=2),
+    ]
+    options = {"domain": nests, "start": "2010-07-01", "hours": 1, "tag": "AAA-W,BBB"}
+    result = htapmosaic.export(
+        world.output, "wrfchem", tmp_path / "out", changes=changes, **options
+    )
+    found = {
+        (own.scenario, own.domain, own.note): own.mass_kg * 8760 / 1000
+        for own in result.balance
+        if own.entry == "mosaic" and own.mass_kg
+    }
+    # The nest has the plant, and half of the 4 t that are left in its cell.
+    due = {("d01", "AAA_W"): 20, ("d01", "REST"): 2, ("d02", "AAA_W"): 6 + 2}
+    halved = {("half", *key): t / 2 if "AAA_W" in key else t for key, t in due.items()}
+    others = {("none", *key): t for key, t in due.items()} | {("half", "d01", "BBB"): 4}
+    assert found == pytest.approx(halved | others, rel=1e-4)
+    assert "half: d02: Nothing inside the domain belongs to BBB." in result.warnings
+
+
+@pytest.mark.parametrize("domain", ["city.geojson", [0, 0, 0.5, 1]])
+def test_an_area_takes_all_of_a_source_that_lies_in_it_and_none_of_what_gave_way(tmp_path, domain):
+    """The city is the western half of a cell, and its centre the western quarter."""
+    world = World(tmp_path, TWO)
+    for name, east in (("city", 0.5), ("centre", 0.25)):
+        write_boundaries(tmp_path / f"{name}.geojson", {name: (0, 0, east, 1)})
+    world.add_field("city", [[10]], (0, 0, 0.5, 1), domain=domain)
+    world.add_field("world", even(100))
+    world.build()
+    for name, inside_t in (("city", 10), ("centre", 5)):
+        area = tmp_path / f"{name}.geojson"
+        tagged = htapmosaic.export(world.output, "emep", tmp_path / name, tag=area)
+        assert balance_t(tagged) == pytest.approx({name.upper(): inside_t, "REST": 760 - inside_t})
+        off = world.write_table("off.csv", f"{SCALE},area", [("*", "*", "*", 0, area.name)])
+        done("scenario", world.output, "--changes", tmp_path / off, "-o", tmp_path / "off")
+        close(file_kg(tmp_path / "off/NOx_ENERGY_2010.nc")[:, 0, 0].sum(), (60 - inside_t) * 1000)
+
+
+def test_plants_leave_their_host_its_own_groups_of_nmvoc(tmp_path):
+    world = World(tmp_path, TWO)
+    world.add_points("plants", [(0.5, 0.5, "AAA", "ENERGY", "NMVOC", 4)], part_of="host")
+    rows = [("NMVOC", 10), ("butanes", 6)]
+    world.add_points("host", [(0.5, 0.5, "AAA", "ENERGY", *row) for row in rows])
+    world.build()
+    result = htapmosaic.export(world.output, "hemco", tmp_path / "out")
+    assert balance_t(result, "files", "substance")["butanes"] == pytest.approx(6, rel=1e-5)
+    assert balance_t(result, "given as its parts", "substance") == pytest.approx({"NMVOC": -6})
+
+
+@pytest.mark.parametrize(
+    ("whole", "part"), [("PM10", "PM2.5"), ("PM2.5", "BC"), ("NMVOC", "butanes")]
+)
+def test_plants_that_lack_a_fraction_of_their_host_are_warned_of(tmp_path, whole, part):
+    world = World(tmp_path, TWO)
+    plants = world.add_points("plants", [(0.5, 0.5, "AAA", "ENERGY", whole, 4)], part_of="host")
+    world.add_points(
+        "host", [(0.5, 1.5, "AAA", "ENERGY", *row) for row in [(whole, 10), (part, 8)]]
+    )
+    (warning,) = htapmosaic.plan(world.write_recipe()).warnings
+    assert warning.startswith(f"plants: it has {whole} but no {part}.")
+    plants["derive"] = world.write_table("derive.csv", DERIVE, [("*", "*", whole, part, 0.75)])
+    assert not world.build().warnings
+    close(world.annual_t(f"{part}_ENERGY_2010")[:, 0], [3, 5])
+
+
+def test_a_host_is_compared_together_with_its_plants(tmp_path):
+    world = World(tmp_path, TWO)
+    world.add_points("top", [(3.5, 0.5, "BBB", "ENERGY", "NOx", 50)])
+    plants = [(0.5, 0.5, "AAA", "ENERGY", "NOx", 29), (3.5, 0.5, "BBB", "ENERGY", "NOx", 1)]
+    world.add_points("plants", plants, part_of="host")
+    world.add_field("host", even(10))
+    world.add_field("world", even(20), countries=["AAA"])
+    world.build()
+    pairs = htapmosaic.compare(world.output).set_index("against")[["mosaic_kg", "other_kg"]]
+    close(pairs.loc[["host", "world"]], [[50e3, 50e3], [30e3, 60e3]])
+    assert len(pairs) == 2 and "tenfold" not in done("check", world.output)
+
+
+def test_a_table_of_changes_that_counts_for_nothing_in_an_export_is_warned_of(tmp_path):
+    world = World(tmp_path, TWO)
+    world.add_points("plants", [(0.5, 0.5, "AAA", "ENERGY", name, 5) for name in ("NOx", "CO")])
+    world.build()
+    nox, co = (
+        tmp_path / world.write_table(f"{n}.csv", SCALE, [("*", "*", n, 2)]) for n in ("NOx", "CO")
+    )
+    export = (
+        "export",
+        world.output,
+        "--format",
+        "netcdf",
+        "--substance",
+        "CO",
+        "-o",
+        tmp_path / "out",
+    )
+    assert "No row of --changes fits" in done(*export, "--changes", nox)
+    assert "Warning" not in done(*export, "--changes", co)
+    assert "--changes is given 2 times" in done(*export, "--changes", nox, f"--changes={co}")
+
+
+def test_a_scenario_in_python_finds_its_area_and_serves_as_a_mosaic(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    world = World(tmp_path, TWO)
+    world.add_field("world", even(10))
+    built = world.build()
+    row = {"country": "*", "sector": "*", "substance": "*", "factor": 0, "area": "city.geojson"}
+    with pytest.raises(htapmosaic.InputError, match=r"line 2: city\.geojson: there is no such"):
+        htapmosaic.scenario(built, pd.DataFrame([row]), "one")
+    write_boundaries("city.geojson", {"CITY": (0, 0, 1, 1)})
+    close(htapmosaic.totals(htapmosaic.scenario(built, pd.DataFrame([row]), "one")).mass_kg, 70e3)
+    two = htapmosaic.scenario(built, pd.DataFrame([row | {"scenario": n} for n in "ab"]), "two")
+    for given, remedy in ((two, "Give one of them"), ("two", "Give one of those in it: a, b")):
+        with pytest.raises(htapmosaic.InputError, match=remedy):
+            htapmosaic.totals(given)
+
+
+def test_a_region_that_the_other_mosaic_lacks_is_no_gap_in_it(tmp_path):
+    world = World(tmp_path, TWO)
+    world.add_field("world", even(10))
+    plain = htapmosaic.build(world.write_recipe(), tmp_path / "plain")
+    write_boundaries(tmp_path / "provinces.geojson", {"AAA-W": (0, 0, 1, 2)})
+    world.keys |= {"regions": "provinces.geojson", "regions_id": "iso3"}
+    pairs = htapmosaic.compare(world.build(), against=plain)
+    close(pairs.ratio, 1)
+    assert not pairs.caveat.str.contains("no source").any()
