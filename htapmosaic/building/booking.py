@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from htapmosaic.building.fates import Fates
 from htapmosaic.building.levels import JoinedLevels
+from htapmosaic.building.rulings import Rulings
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.arrays import Floats, Ints, Runs, sums_by
+from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import CheckError, listing
-from htapmosaic.core.grids import Points
+from htapmosaic.core.grids import LatLonGrid, Points
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.periods import ALL_MONTHS, FLAT, month_shares
 from htapmosaic.core.reasons import KEPT, Booking, Why
+from htapmosaic.core.scratch_names import without_scratch
+from htapmosaic.core.window import Window
 from htapmosaic.countries.shares import country_shares
 from htapmosaic.locate.far_points import far_point_warnings
 from htapmosaic.locate.left_out import on_land_left_out
 from htapmosaic.locate.locator import Locator, Weights
 from htapmosaic.priority import Claim
 from htapmosaic.read.records import Record
-from htapmosaic.read.scrutiny import Scrutiny
+from htapmosaic.read.scrutiny import Scrutiny, is_plausible
 from htapmosaic.read.summing import summed_periods
 from htapmosaic.regrid.overlaps import OFF_GRID
 from htapmosaic.store.accounts import Accounts
@@ -35,6 +40,22 @@ _NOTABLE = 0.01
 
 Kept = list[tuple[int, Masses]]
 """Mass by target cell and country, each list with the number of its booking."""
+
+
+@dataclass
+class Findings:
+    """What reading some records has shown, beside their bookings. It can be stored as JSON."""
+
+    read_kg: float = 0.0
+    kept_kg: float = 0.0
+    far_abroad_kg: float = 0.0
+    left_out_kg: float = 0.0
+    """On land that the user's boundaries leave out."""
+    located_kg: dict[str, float] = field(default_factory=dict)
+    """By country, before any factor."""
+    sea_kg_by_owner: dict[str, float] = field(default_factory=dict)
+    """Kept mass labelled SEA, by the country whose waters it lies in."""
+    warnings: list[str] = field(default_factory=list)
 
 
 class Bookkeeper:
@@ -53,19 +74,56 @@ class Bookkeeper:
         self._records, self._task = records, task
         self._accounts, self._writer, self._countries = accounts, writer, task.countries
         self._fates = Fates(self.record, task, claims)
+        self.rulings = Rulings(self.record, self._fates)
         self.is_monthly = bool(self.record.months or self.record.gridded_profile)
         self._scrutiny = Scrutiny(records)
         self._numbers: dict[Booking, int] = {}
         self._factors: dict[int, list[tuple[int, float]]] = {}
         self._kg: dict[int, Floats] = defaultdict(lambda: np.zeros(len(self._countries)))
-        self.read_kg = self._located_kg = self.far_abroad_kg = self.left_out_kg = 0.0
+        self._located_kg = np.zeros(len(self._countries))
+        self._passed_over_kg = 0.0
+        self.findings = Findings()
+        self.window: Window | None = None
+        """If it is set before `periods` begins, the mass elsewhere is passed over."""
         codes = listing(dict.fromkeys(record.code for record in records), 4)
         self.what = f"{task.output.substance} {codes}"
-        self.warnings: list[str] = []
         self.month_shares = np.zeros((len(self._countries), 12))
         """Of annual records, in each country with kept mass."""
-        self.sea_kg_by_owner = np.zeros(len(self._countries))
-        """Kept mass labelled SEA, by the country whose waters it lies in."""
+
+    @cached_property
+    def key(self) -> str:
+        """Changes with all that decides where the mass lies, but not with its fates or factors."""
+        used_for = self._task.used_for[self.record.source] if self.record.labels else None
+        return digest([record.but(factors=()) for record in self._records], used_for)
+
+    @property
+    def is_plain_grid(self) -> bool:
+        """Whether its findings hold whatever the fates of its mass."""
+        record = self.record
+        return bool(record.grid_key) and record.labels is None and not record.gridded_profile
+
+    @property
+    def is_plausible(self) -> bool:
+        return is_plausible(self.record, self.findings.read_kg, self.findings.kept_kg)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.findings.warnings + [
+            f"{winner} takes all of {self.what} in {listing(sorted(set(countries)))}, "
+            f"although it lacks {listing(lacking)}, since nothing tells the share of that. "
+            "Give it under `sector_weights`, or add a source that has it apart."
+            for (winner, lacking), countries in sorted(self._fates.taken_whole.items())
+        ]
+
+    @property
+    def booking_numbers(self) -> list[int]:
+        return list(self._numbers.values())
+
+    def number_of(self, booking: Booking) -> int:
+        """Its position in the accounts, where it is opened if need be."""
+        if booking not in self._numbers:
+            self._numbers[booking] = self._accounts.open(booking)
+        return self._numbers[booking]
 
     def periods(self) -> Iterator[Kept]:
         """The kept mass of the year, or of each month. All is booked before the last is given."""
@@ -76,7 +134,9 @@ class Bookkeeper:
             self._countries,
             self._fates.domains,
         )
-        load = self._scrutiny.load
+        load: Callable[[Record], Iterator[Masses]] = self._scrutiny.load
+        if self.window and isinstance(grid := self._locator.geometry, LatLonGrid):
+            load = partial(Record.load_cutout, cutout=self.window.cutout(grid))
         if not self.record.months:
             (masses,) = filter(None, summed_periods(self._records, load))
             all_parts = map(self._parts, self._locator.weights(masses))
@@ -114,7 +174,7 @@ class Bookkeeper:
             shares[is_missed | has_own] = self.month_shares[masses.label[is_missed | has_own]]
             all_shares.append(shares)
         if missed_kg > _NOTABLE * (kg := sum(float(masses.kg.sum()) for _, masses in kept)):
-            self.warnings.append(
+            self.findings.warnings.append(
                 f"{missed_kg / kg:.0%} of {self.what} from {self.record.source} follows its "
                 f"country's profile, for want of values there ({gridded.name})."
             )
@@ -127,7 +187,10 @@ class Bookkeeper:
     def _parts(self, weights: Weights) -> _Parts:
         """Look up the bookings for each country and zone that the weights reach."""
         shape = (len(self._locator.zones), 2, len(self._countries))
-        runs = Runs(weights.zones, weights.cells != OFF_GRID, weights.countries, shape=shape)
+        zones = weights.zones
+        if self.window:
+            zones = np.where(self.window.holds(weights.cells), zones, np.int16(shape[0] - 1))
+        runs = Runs(zones, weights.cells != OFF_GRID, weights.countries, shape=shape)
         factors: dict[int, Floats] = {}
         for key in np.flatnonzero(np.bincount(runs.values)).tolist():
             if key not in self._factors:
@@ -144,28 +207,29 @@ class Bookkeeper:
     def _booked_as(self, zone: int, country: int, is_on_grid: bool) -> list[tuple[int, float]]:
         if (domains := self._locator.zones[zone]) is None:
             return []
-        found = self._fates.bookings(self._countries[country], domains, is_on_grid)
-        for booking, _ in found:
-            if booking not in self._numbers:
-                self._numbers[booking] = self._accounts.open(booking)
-        return [(self._numbers[booking], factor) for booking, factor in found if factor]
+        found = self.rulings.bookings(self._countries[country], domains, is_on_grid)
+        numbered = [(self.number_of(booking), factor) for booking, factor in found]
+        return [(number, factor) for number, factor in numbered if factor]
 
     def _book(self, masses: Masses, all_parts: Iterable[_Parts], months: Sequence[int]) -> Kept:
         """Enter the mass of these months, or of the year, in the accounts and the table."""
         record, boundaries, kept = self.record, self._task.boundaries, Kept()
-        self.read_kg += float(masses.kg.sum())
+        findings = self.findings
+        findings.read_kg += float(masses.kg.sum())
         if not record.exclusion:
             used_for = self._task.used_for[record.source]
-            self.warnings += far_point_warnings(record, masses, used_for, boundaries)
+            findings.warnings += far_point_warnings(record, masses, used_for, boundaries)
         for parts in all_parts:
             kg = parts.weights.kg(masses.kg)
             by_key = parts.runs.sums(kg)
-            self._located_kg += float(by_key.sum())
+            by_zone = by_key.reshape(-1, 2, len(self._countries))
+            self._located_kg += by_zone[:-1].sum(axis=(0, 1))
+            self._passed_over_kg += float(by_zone[-1].sum())  # the last zone is None
             if parts.weights.far_abroad is not None:
-                self.far_abroad_kg += float(parts.weights.far_abroad @ masses.kg)
+                findings.far_abroad_kg += float(parts.weights.far_abroad @ masses.kg)
             if not (boundaries.is_default or record.exclusion):
                 is_left_out = on_land_left_out(parts.weights.cells, boundaries, self._task.grid)
-                self.left_out_kg += float(kg @ is_left_out)
+                findings.left_out_kg += float(kg @ is_left_out)
             for number, factors in parts.factors.items():
                 by_country = (by_key * factors).reshape(-1, len(self._countries)).sum(axis=0)
                 self._kg[number] += by_country
@@ -198,27 +262,31 @@ class Bookkeeper:
     def _note_waters(self, kept: Masses) -> None:
         at_sea = kept.label == self._task.boundaries.sea
         owners = country_shares(self._task.boundaries, self._task.grid).owner[kept.index[at_sea]]
-        self.sea_kg_by_owner += sums_by(owners, kept.kg[at_sea], len(self._countries))
+        so_far = self.findings.sea_kg_by_owner
+        for code, kg in self._by_code(sums_by(owners, kept.kg[at_sea], len(self._countries))):
+            so_far[code] = so_far.get(code, 0.0) + kg
+
+    def _by_code(self, kg: Floats) -> list[tuple[str, float]]:
+        return [(self._countries[n], float(kg[n])) for n in np.flatnonzero(kg).tolist()]
 
     def _close(self) -> None:
-        source, output = self.record.source, self._task.output
-        kept = (kg.sum() for n, kg in self._kg.items() if self._accounts.bookings[n].fate == KEPT)
-        self.warnings += self._scrutiny.verdict(self.read_kg, sum(kept))
+        source, output, findings = self.record.source, self._task.output, self.findings
         for number, kg in self._kg.items():
             self._accounts.enter(number, self._countries, kg)
-            if not self.record.months and self._accounts.bookings[number].fate == KEPT:
-                self._enter_months(number, kg)
-        if not math.isclose(self.read_kg, self._located_kg, rel_tol=_CLOSES_WITHIN):
+            if self._accounts.bookings[number].fate == KEPT:
+                findings.kept_kg += float(kg.sum())
+                if not self.record.months:
+                    self._enter_months(number, kg)
+        findings.located_kg = dict(self._by_code(self._located_kg))
+        if not self.window:
+            findings.warnings += self._scrutiny.verdict(findings.read_kg, findings.kept_kg)
+        findings.warnings = list(map(without_scratch, findings.warnings))
+        accounted_kg = float(self._located_kg.sum()) + self._passed_over_kg
+        if not math.isclose(findings.read_kg, accounted_kg, rel_tol=_CLOSES_WITHIN):
             raise CheckError(
-                f"{output.name}: {self.read_kg!r} kg were read from {source}, but "
-                f"{self._located_kg!r} kg are accounted for. This is a fault of htapmosaic: "
+                f"{output.name}: {findings.read_kg!r} kg were read from {source}, but "
+                f"{accounted_kg!r} kg are accounted for. This is a fault of htapmosaic: "
                 "please report it."
-            )
-        for (winner, lacking), countries in self._fates.taken_whole.items():
-            self.warnings.append(
-                f"{winner} takes all of {self.what} in {listing(sorted(set(countries)))}, "
-                f"although it lacks {listing(lacking)}, since nothing tells the share of that. "
-                "Give it under `sector_weights`, or add a source that has it apart."
             )
 
 

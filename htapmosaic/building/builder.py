@@ -13,7 +13,7 @@ from typing import Any
 from htapmosaic.building import runners
 from htapmosaic.building.description import describe, files_named
 from htapmosaic.building.schedule import Schedule
-from htapmosaic.building.staleness import left_by_interrupted_build, why_stale
+from htapmosaic.building.staleness import left_by_interrupted_build, why_stale, with_earlier
 from htapmosaic.building.tasks import Task, changes_of_source
 from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import CheckError, listing
@@ -91,12 +91,18 @@ class Builder:
             reasons = list(
                 pool.map(lambda t: why_stale(t, earlier.get(t.output), self._folder), tasks)
             )
-        stale = {task.output: (task, why) for task, why in zip(tasks, reasons, strict=True) if why}
+            stale = {t.output: (t, why) for t, why in zip(tasks, reasons, strict=True) if why}
+            to_do = list(
+                pool.map(
+                    lambda t: with_earlier(t, earlier.get(t.output), self._folder),
+                    (task for task, _ in stale.values()),
+                )
+            )
 
         self._commit.update.open_staging()
         if stale:
             self._commit.update.require_movable()
-        resumed = self._compile([task for task, _ in stale.values()], client, progress)
+        resumed = self._compile(to_do, client, progress)
         summaries = [self._fresh.get(task.output.name) or earlier[task.output] for task in tasks]
         warnings = (*self._schedule.warnings, *(text for r in summaries for text in r.warnings))
         judge(warnings, strict)

@@ -41,7 +41,7 @@ def doubts(
     warnings += _far_abroad(keepers)
     warnings += _on_land_left_out(keepers)
     warnings += _parted_by_place(what, claims, accounts)
-    for (winner, loser), kg_of in lost.items():
+    for (winner, loser), kg_of in sorted(lost.items()):
         held = regions.pooled(has_mass[winner], task.used_for[winner])
         if empty := {c: kg for c, kg in kg_of.items() if not held.get(c)}:
             warnings.append(
@@ -51,13 +51,13 @@ def doubts(
                 f"{winner}."
             )
     for source in (source for source in task.used_for if source not in added):
-        afloat = np.sum([k.sea_kg_by_owner for k in keepers if k.record.source == source], axis=0)
+        afloat: dict[str, float] = defaultdict(float)
+        for keeper in (keeper for keeper in keepers if keeper.record.source == source):
+            for country, kg in keeper.findings.sea_kg_by_owner.items():
+                afloat[country] += kg
         own = {country for claim in claims if claim.source == source for country in claim.countries}
         filled = {country for other, country in has_kept if other != source} - own
-        doubled = {
-            c: kg for c, kg in zip(task.countries, afloat, strict=True) if kg and c in filled
-        }
-        if doubled:
+        if doubled := {c: kg for c, kg in sorted(afloat.items()) if c in filled}:
             warnings.append(
                 f"{source}: {sum(doubled.values()) / 1000:,.4g} t of {what} labelled as sea lie "
                 f"off {listing(doubled)}, whose waters another source fills. They may be counted "
@@ -70,7 +70,8 @@ def _far_abroad(keepers: Sequence[Bookkeeper]) -> Iterator[str]:
     """The levels of a file are judged together."""
     sums: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(2))
     for keeper in (keeper for keeper in keepers if not keeper.record.exclusion):
-        sums[keeper.record.source, keeper.what] += (keeper.far_abroad_kg, keeper.read_kg)
+        found = keeper.findings
+        sums[keeper.record.source, keeper.what] += (found.far_abroad_kg, found.read_kg)
     for (source, what), (far_kg, read_kg) in sums.items():
         if far_kg > _NOTABLE_PART * read_kg:
             yield (
@@ -81,7 +82,7 @@ def _far_abroad(keepers: Sequence[Bookkeeper]) -> Iterator[str]:
 
 def _on_land_left_out(keepers: Sequence[Bookkeeper]) -> Iterator[str]:
     for source in dict.fromkeys(keeper.record.source for keeper in keepers):
-        own = [keeper for keeper in keepers if keeper.record.source == source]
+        own = [keeper.findings for keeper in keepers if keeper.record.source == source]
         if sum(k.left_out_kg for k in own) > _NOTABLE_PART * sum(k.read_kg for k in own):
             yield (
                 f"{source}: some of its mass lies on land that `boundaries` leave out. That counts "
@@ -99,7 +100,7 @@ def _parted_by_place(what: str, claims: Sequence[Claim], accounts: Accounts) -> 
         if whys[0] is Why.SECTOR_NOT_USED and Why.SPLIT_BY_PLACE in whys:
             held = {name for c in claims if country in c.countries for name in c.categories}
             lost[booking.source, booking.categories] += kg * held.isdisjoint(booking.categories)
-    for (source, categories), kg in lost.items():
+    for (source, categories), kg in sorted(lost.items()):
         if kg:
             yield (
                 f"{source}: {kg / 1000:,.4g} t of {what} are left out, since by their place they "

@@ -31,10 +31,18 @@ class Fates:
         self._own_domain = [Domain(record.domain)] if record.domain else []
         self.domains = list(dict.fromkeys([*self._own_domain, *(c.domain for c in self._higher)]))
         """Those whose edges matter."""
+        self._domains_in: dict[str, list[Domain]] = {}
         self._chosen: dict[object, list[Fate]] = {}
         self._shares: dict[object, SplitShares] = {}
         self.taken_whole: dict[tuple[str, tuple[str, ...]], list[str]] = {}
         """By winner and the categories that it lacks: where it took these for want of shares."""
+
+    def domains_in(self, country: str) -> list[Domain]:
+        """Those whose edges matter in this country."""
+        if country not in self._domains_in:
+            higher = (claim.domain for claim in self._higher if country in claim.countries)
+            self._domains_in[country] = list(dict.fromkeys([*self._own_domain, *higher]))
+        return self._domains_in[country]
 
     def bookings(
         self, country: str, zone: frozenset[Domain], is_on_grid: bool

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,17 @@ def why_stale(task: Task, summary: OutputSummary | None, folder: Path) -> str | 
         if not is_intact(folder / name, checksum):
             return f"{name} was {'changed or damaged' if (folder / name).exists() else 'deleted'}"
     return None
+
+
+def with_earlier(task: Task, summary: OutputSummary | None, folder: Path) -> Task:
+    """Told of the stale output in `folder`, if that is whole and of the same code and grid."""
+    if summary is None or task.is_huge:
+        return task
+    frame = task.frame()
+    is_alike = all(summary.made_from.get(part) == frame.get(part) for part in _CHANGES)
+    if is_alike and all(is_intact(folder / name, own) for name, own in summary.xxh128.items()):
+        return replace(task, earlier=folder.resolve())
+    return task
 
 
 def left_by_interrupted_build(task: Task, staged: Path) -> OutputSummary | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from htapmosaic.core.checksums import file_sha256
@@ -58,6 +59,8 @@ class Task:
     """For each source that is `part_of` another, the name of that one."""
     particles: tuple[Task, ...] = ()
     """If its BC or OC is to be repaired: the task of PM2.5, and then that of the other carbon."""
+    earlier: Path | None = None
+    """A folder with an earlier version of the output, from which parts may be taken."""
 
     @property
     def has_file(self) -> bool:
@@ -109,12 +112,14 @@ class Task:
             groups.setdefault(key, []).append(record)
         return list(groups.values())
 
+    def frame(self) -> dict[str, str]:
+        """The part of `made_from` that must be the same for any of an output to be reused."""
+        return {"code": compiler_digest(), "grid": self.grid.key, "boundaries": self.boundaries.key}
+
     def made_from(self) -> dict[str, Any]:
         """Digests of all that the output depends on, so that a rebuild can say what changed."""
         return {
-            "code": compiler_digest(),
-            "grid": self.grid.key,
-            "boundaries": self.boundaries.key,
+            **self.frame(),
             "sources": [
                 self._source_made_from(source)
                 for source in dict.fromkeys([*self.used_for, *(c.source for c in self.claims)])

@@ -39,7 +39,9 @@ class SharpenedRecord(Record):
 
     def layer(self) -> Layer:
         assert self.coarse is not None and self.ground is not None
-        return replace(self.coarse.layer(), geometry=self.ground.grid, load=self.load)
+        return replace(
+            self.coarse.layer(), geometry=self.ground.grid, load=self.load, load_cutout=None
+        )
 
     def require_unchanged(self) -> None:
         super().require_unchanged()

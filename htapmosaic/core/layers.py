@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,17 @@ class Masses:
         return Masses(self.index[chosen], self.kg[chosen], label, points)
 
 
+class Cutout(NamedTuple):
+    """The cells of a grid that lie in both a wanted row and a wanted column."""
+
+    rows: Bools
+    columns: Bools
+
+    def holds(self, cells: Ints) -> Bools:
+        row = cells // len(self.columns)
+        return self.rows.take(row) & self.columns.take(cells - row * len(self.columns))
+
+
 @dataclass(frozen=True, eq=False)
 class Layer:
     """One substance, native sector and year."""
@@ -86,3 +98,5 @@ class Layer:
     """What the user should know but need not act on, such as which of two readings was taken."""
     resident_bytes: int = 0
     """The memory that the layer holds on to, for those that were parsed in advance."""
+    load_cutout: Callable[[int, Cutout], Iterator[Masses]] | None = None
+    """As `load`, for a format in which it saves time to leave out some of the other cells."""

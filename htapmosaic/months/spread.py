@@ -106,7 +106,8 @@ class _Canvas:
         self._filled = None
         numbers = np.arange(1, len(cells) + 1, dtype=np.uint16)
         is_taken = self._claims.take(cells) != 0
-        self._claims[cells] = numbers
+        # The first entry wins, so that the rounding does not depend on where blocks end.
+        self._claims[cells[::-1]] = numbers[::-1]
         return np.flatnonzero(is_taken | (self._claims.take(cells) != numbers))
 
     def release(self, cells: Ints) -> None:

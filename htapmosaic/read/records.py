@@ -16,7 +16,7 @@ from htapmosaic.core.checksums import file_sha256
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Bounds, Points, Shapes
-from htapmosaic.core.layers import ANYWHERE, Heights, Layer, Masses, Terrain
+from htapmosaic.core.layers import ANYWHERE, Cutout, Heights, Layer, Masses, Terrain
 from htapmosaic.core.memo import Memo
 from htapmosaic.core.nmvoc_parts import PARTS_FILE
 from htapmosaic.core.periods import GriddedProfile, Profile
@@ -177,6 +177,12 @@ class Record:
             yield from self.layer().load(data_year)
         except InputError as error:
             raise error.at(str(self.reading.file)) from error.__cause__
+
+    def load_cutout(self, cutout: Cutout) -> Iterator[Masses]:
+        """As `load`, in some rows and columns of its grid."""
+        quicker = self.layer().load_cutout
+        for masses in quicker(self.data_year, cutout) if quicker else self.load(self.data_year):
+            yield masses.taken(cutout.holds(masses.index))
 
     def total_kg(self, data_year: int) -> float:
         return cached_json(

@@ -95,9 +95,9 @@ class Scrutiny:
 
     def _too_much(self, read_kg: float, kept_kg: float) -> list[str]:
         largest, record = self._largest, self._largest.record
-        read, kept = read_kg / _world_kg(record.in_file), kept_kg / _world_kg(record.substance)
-        if max(read, kept) <= _FILL_VALUE.times_the_world:
+        if is_plausible(record, read_kg, kept_kg):
             return []
+        read, kept = read_kg / _world_kg(record.in_file), kept_kg / _world_kg(record.substance)
         flux = _flux(largest) * max(kept_kg / read_kg, 1)
         is_fill = math.isfinite(flux) and _FILL_VALUE.is_passed(kept, flux)
         if not is_fill and not _SUSPICIOUS.is_passed(max(read, kept), flux):
@@ -126,6 +126,12 @@ class Scrutiny:
             f"there is no mass at all in {listing(empty, 3)}: no rows, or only zeros and missing "
             "values. That counts as zero emissions. Check that nothing was lost on the way."
         ]
+
+
+def is_plausible(record: Record, read_kg: float, kept_kg: float) -> bool:
+    """Whether so little mass needs no closer look."""
+    read, kept = read_kg / _world_kg(record.in_file), kept_kg / _world_kg(record.substance)
+    return max(read, kept) <= _FILL_VALUE.times_the_world
 
 
 @cache

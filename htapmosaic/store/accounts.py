@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -31,6 +31,8 @@ class Accounts:
     domains: dict[str, list[Domain]] = field(default_factory=dict)
     """By source."""
     standings: list[Standing] = field(default_factory=list)
+    traces: list[dict[str, Any]] = field(default_factory=list)
+    """By which the next build finds what it can reuse. Only the same release reads them."""
 
     def open(self, booking: Booking) -> int:
         self.bookings.append(booking)
@@ -45,9 +47,11 @@ class Accounts:
             totals[self.bookings[number].source][self.bookings[number].fate] += kg
         return totals
 
-    def ledger_rows(self) -> list[tuple[str, str, str, str, float, str]]:
-        """Country, source, fate, reason, mass and category, as `ledger.csv` has them."""
-        sources = list(dict.fromkeys(booking.source for booking in self.bookings))
+    def ledger_rows(
+        self, ranked: Iterable[str] = ()
+    ) -> list[tuple[str, str, str, str, float, str]]:
+        """Country, source, fate, reason, mass and category, with the sources in this order."""
+        sources = list(dict.fromkeys([*ranked, *(booking.source for booking in self.bookings)]))
         keys = [
             (sources.index(b.source), FATES.index(b.fate), as_label(b.categories), b.reason)
             for b in self.bookings
@@ -72,6 +76,7 @@ class Accounts:
             "months": self.months,
             "domains": {source: list(map(asdict, own)) for source, own in self.domains.items()},
             "standings": list(map(vars, self.standings)),
+            "traces": self.traces,
         }
 
     @classmethod
@@ -88,6 +93,7 @@ class Accounts:
             stored["months"],
             {source: list(map(domain, own)) for source, own in stored["domains"].items()},
             [Standing(**row) for row in stored["standings"]],
+            stored.get("traces", []),
         )
 
 

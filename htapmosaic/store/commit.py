@@ -96,7 +96,7 @@ class Commit:
         for summary in summaries:
             folder = self.staged if summary.output.name in self.fresh else self.folder
             stored = json.loads((folder / summary.output.accounts_file).read_bytes())
-            yield from ledger_rows(summary.output, Accounts.from_json(stored), regions)
+            yield from ledger_rows(summary, Accounts.from_json(stored), regions)
 
 
 @contextmanager

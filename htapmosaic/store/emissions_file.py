@@ -57,6 +57,11 @@ class EmissionsWriter:
         for (booking, masses), shared in zip(kept, self._shared, strict=True):
             self._write(masses.taken(shared), {"booking": booking, "month": month})
 
+    def add_group(self, group: RowGroup) -> None:
+        """Rows of another table, which belong with none of the rows that are written here."""
+        when = {"month": group.month} if group.month else {"months": list(group.months or ())}
+        self._write(group.masses, {"booking": group.number, **when})
+
     def add_level(self, bookings: Sequence[int], heights_m: Heights, masses: Masses) -> None:
         """The year's mass as read, in one level of the band that these bookings have."""
         no_country = np.full(len(masses.kg), -1, np.int32)
@@ -131,7 +136,7 @@ class EmissionsTable(NamedTuple):
 
 
 def read_table_of_emissions(path: Path) -> EmissionsTable:
-    """All that the file holds."""
+    """All that the file holds. The masses stay float32."""
     import pyarrow.parquet as pq
 
     with pq.ParquetFile(path) as file:
@@ -174,7 +179,7 @@ def read_kept(path: Path, codes: Sequence[str], cells: Bools) -> list[RowGroup]:
             masses = replace(group.masses, label=country.take(group.masses.label))  # type: ignore[arg-type]
             if not (is_wanted := cells.take(masses.index)).all():
                 masses = masses.taken(is_wanted)
-            groups.append(group._replace(masses=masses))
+            groups.append(group._replace(masses=replace(masses, kg=masses.kg.astype(float))))
     return groups
 
 
@@ -195,7 +200,7 @@ def _masses(file: Any, row_group: int) -> Masses:
     }
     cell, label, kg = (known.pop(name) for name in _COLUMNS)
     points = Points(known.pop("lon"), known.pop("lat"), known) if known else None
-    return Masses(cell, kg.astype(float), label, points)
+    return Masses(cell, kg, label, points)
 
 
 def read_levels(path: Path, cells: Bools) -> list[tuple[set[Booking], dict[Heights, list[Masses]]]]:

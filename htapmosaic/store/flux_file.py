@@ -6,14 +6,15 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.arrays import Bools, Floats, Ints
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid
 from htapmosaic.core.periods import ALL_MONTHS, SECONDS_PER_DAY, month_seconds
 from htapmosaic.core.tiles import TiledField, Tiling
+from htapmosaic.core.window import Window
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.chunks import ChunkIndex, chunk_index
 from htapmosaic.regrid.geometry import areas_m2
@@ -118,6 +119,18 @@ class FluxFile:
         with open_dataset(self._file) as dataset:
             return {name: dataset.getncattr(name) for name in dataset.ncattrs()}
 
+    @property
+    def is_shuffled(self) -> bool:
+        assert self._index is not None
+        return self._index.shuffled
+
+    def chunks(self, month: int, tiles: Bools) -> Chunks:
+        """Those of the chosen tiles, as they are stored. The file must be as it was written."""
+        index, corners = self._index, itertools.compress(Tiling(self._grid.shape).corners, tiles)
+        assert index is not None
+        with self._file.local_path().open("rb") as stream:
+            return [(corner, index.deflated(stream, (month - 1, *corner))) for corner in corners]
+
     @cached_property
     def _index(self) -> ChunkIndex | None:
         return chunk_index(self._file, self._output.variable, self._shape)
@@ -136,17 +149,28 @@ def mass_in(
     return lambda month: flux(month, rows, columns).take(within) * area_m2 * seconds[month - 1]
 
 
+class Surroundings(NamedTuple):
+    """An earlier file, whose chunks beyond a window are still right."""
+
+    file: FluxFile
+    window: Window
+
+
 def write_flux_file(
     path: Path,
     output: Output,
     grid: LatLonGrid,
     attributes: Mapping[str, str],
     months: Iterator[TiledField | None],
+    surroundings: Surroundings | None = None,
 ) -> None:
-    """`months` yields twelve fields. None repeats the one before, which saves deflating it."""
+    """`months` yields twelve fields. None repeats the one before, which saves deflating it.
+
+    With `surroundings`, only their window is taken from the fields.
+    """
     first = next(months)
     assert first is not None
-    shuffle = shuffling_pays(first)
+    shuffle = surroundings.file.is_shuffled if surroundings else shuffling_pays(first)
     with new_netcdf(path) as dataset:
         dataset.setncatts({"Conventions": "CF-1.8", **attributes, "earth_radius_m": EARTH_RADIUS_M})
         define_coordinates(dataset, grid, output.year)
@@ -159,7 +183,16 @@ def write_flux_file(
         chunks: Chunks = []
         for index, field in enumerate(itertools.chain([first], months)):
             chunks = chunks if field is None else deflate_tiles(field, shuffle)
-            store.write(output.variable, chunks, (index,))
+            if surroundings:
+                is_new = surroundings.window.tiles.ravel()
+                copied = surroundings.file.chunks(index + 1, ~is_new)
+                store.write(
+                    output.variable,
+                    sorted([*itertools.compress(chunks, is_new), *copied]),
+                    (index,),
+                )
+            else:
+                store.write(output.variable, chunks, (index,))
 
 
 def flux_attributes(substance: str) -> dict[str, str]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from htapmosaic.core.spreadsheet import as_text, from_text
 from htapmosaic.countries.regions import Regions
 from htapmosaic.store.accounts import UNKNOWN_CATEGORY, Accounts
-from htapmosaic.store.layout import Output
+from htapmosaic.store.manifest import OutputSummary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,9 +32,11 @@ class LedgerRow(NamedTuple):
     """The country's own code, where it has no region."""
 
 
-def ledger_rows(output: Output, accounts: Accounts, regions: Regions) -> Iterator[LedgerRow]:
-    key = (output.year, output.substance, output.sector)
-    for code, source, fate, reason, kg, category in accounts.ledger_rows():
+def ledger_rows(
+    summary: OutputSummary, accounts: Accounts, regions: Regions
+) -> Iterator[LedgerRow]:
+    key = (summary.year, summary.substance, summary.sector)
+    for code, source, fate, reason, kg, category in accounts.ledger_rows(summary.mass_kg):
         yield LedgerRow(*key, regions.country(code), source, fate, reason, kg, category, code)
 
 

@@ -70,7 +70,7 @@ class StoredOutput:
 
         `kept` is its own, perhaps with origins divided. `pieces` are by the origins that change.
         """
-        new = replace(self.accounts, bookings=[], masses=[], months=[])
+        new = replace(self.accounts, bookings=[], masses=[], months=[], traces=[])
         rows = _Rows(kept, pieces, new)
         attributes = self._file.attributes() | dict(attributes)
         columns = list(dict.fromkeys(n for g in self._table.groups for n in _columns(g.masses)))

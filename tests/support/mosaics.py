@@ -30,7 +30,7 @@ def write_boundaries(path, boxes):
     Path(path).write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
-def write_field(path, tonnes, bounds, year=None):
+def write_field(path, tonnes, bounds, year=None, **storage):
     """A grid of tonnes per cell, southern row first: (lat, lon), or (12, lat, lon) with a year."""
     tonnes = np.asarray(tonnes, float)
     west, south, east, north = bounds
@@ -56,7 +56,7 @@ def write_field(path, tonnes, bounds, year=None):
             time.units = f"days since {year}-01-01"
             time[:] = 14 + 30.4 * np.arange(len(tonnes))
             dimensions = ("time", *dimensions)
-        variable = dataset.createVariable("emission", "f8", dimensions)
+        variable = dataset.createVariable("emission", "f8", dimensions, **storage)
         variable.units = "t/month" if tonnes.ndim == 3 and len(tonnes) == 12 else "t/yr"
         variable[:] = tonnes
 

@@ -244,4 +244,5 @@ def _layers(
             heights_m=heights_m,
             warnings=draft.warnings + warnings,
             notes=draft.notes + draft.levels.notes,
+            load_cutout=None if labels else selections[0].load,
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 from isal import igzip_lib
 
 from htapmosaic.core.arrays import Ints
+from htapmosaic.core.layers import Cutout
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.dataset import damaged
@@ -37,6 +38,8 @@ class ChunkIndex:
     """The value of chunks that were never written."""
     extents: dict[tuple[int, ...], tuple[int, int]]
     """By a chunk's first element: where its bytes begin in the file, and how many they are."""
+    cutout: Cutout | None = None
+    """If set, the chunks beyond it count as zeros."""
 
     def read(self, box: Box) -> np.ndarray:
         """The stored values of a box."""
@@ -87,10 +90,13 @@ class ChunkIndex:
         Shuffling stores all first bytes, then all second ones. The content has a first dimension
         for these planes, of length 1 if it holds whole values.
         """
-        starts = [
+        starts: list[Sequence[int]] = [
             range(span.start - span.start % size, span.stop, size)
             for span, size in zip(box, self.chunk_shape, strict=True)
         ]
+        for axis, is_wanted in enumerate(self.cutout or (), -2):
+            size = self.chunk_shape[axis]
+            starts[axis] = [at for at in starts[axis] if is_wanted[at : at + size].any()]
         empty_chunks: set[bytes] = set()  # most of the globe is sea, and its chunks are alike
         with self.file.local_path().open("rb", buffering=0) as stream:
             for origin in itertools.product(*starts):

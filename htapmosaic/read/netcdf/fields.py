@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from htapmosaic.core import limits
+from htapmosaic.core.layers import Cutout
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.chunks import Box, ChunkIndex, chunk_index
 from htapmosaic.read.netcdf.dataset import open_dataset
@@ -45,8 +46,13 @@ class StoredVariable:
         first = position - position % depth
         return range(first, min(first + depth, self.shape[axis]))
 
-    def planes(self, positions: Sequence[Position]) -> Iterator[tuple[Position, Iterable[Patch]]]:
-        """The stored (rows, columns) at each position. Those in one chunk are read together."""
+    def planes(
+        self, positions: Sequence[Position], cutout: Cutout | None = None
+    ) -> Iterator[tuple[Position, Iterable[Patch]]]:
+        """The stored (rows, columns) at each position. Those in one chunk are read together.
+
+        Chunks beyond the `cutout` may be left out.
+        """
         index = chunk_index(self.file, self.name, self.shape) if self.chunk_shape else None
         last_axes = (len(self.shape) - 2, len(self.shape) - 1)
         # A chunk's patches leave zeros out, which an offset would turn into emissions.
@@ -57,7 +63,7 @@ class StoredVariable:
                 for axis, at in enumerate(zip(*group, strict=True))
             )
             if index and has_patches:
-                yield from _patches_by_position(index, box, group)
+                yield from _patches_by_position(replace(index, cutout=cutout), box, group)
             else:
                 yield from self._cut(
                     index.read(box) if index else self.read_with_library(box), box, group

@@ -10,7 +10,7 @@ import numpy as np
 
 from htapmosaic.core.arrays import sums_by
 from htapmosaic.core.errors import InputError
-from htapmosaic.core.layers import Masses
+from htapmosaic.core.layers import Cutout, Masses
 from htapmosaic.read.mass import Conversion, check_cells
 from htapmosaic.read.netcdf.fields import Position, StoredVariable
 from htapmosaic.read.netcdf.patches import Patch
@@ -41,14 +41,15 @@ class Selection:
         indices = tuple([level] if n == axis else own for n, own in enumerate(self.indices))
         return replace(self, indices=indices, level_axis=axis)
 
-    def load(self, year: int) -> Iterator[Masses]:
+    def load(self, year: int, cutout: Cutout | None = None) -> Iterator[Masses]:
+        """Chunks beyond the `cutout` may be left out."""
         if (axis := self.level_axis) is not None:
             (level,) = self.indices[axis]
             if len(levels := self.variable.in_same_chunk(axis, level)) > 1:
                 for month in self.steps:
                     yield self._masses(self._together(month, levels)[month, level], year, month)
                 return
-        sums = self._sums([(month, None) for month in self.steps])
+        sums = self._sums([(month, None) for month in self.steps], cutout)
         for month in self.steps:
             yield self._masses(next(sums)[1], year, month)
 
@@ -62,13 +63,16 @@ class Selection:
         key = (self.variable, self._positions(*parts[0])[0])
         return read_together.get(key, lambda: dict(self._sums(parts)))
 
-    def _sums(self, parts: Sequence[_Part]) -> Iterator[tuple[_Part, Cells]]:
+    def _sums(
+        self, parts: Sequence[_Part], cutout: Cutout | None = None
+    ) -> Iterator[tuple[_Part, Cells]]:
         positions = {part: self._positions(*part) for part in parts}
         part_of = {at: part for part, group in positions.items() for at in group}
         unread = {part: len(group) for part, group in positions.items()}
         sums: dict[_Part, Cells] = {}
         due = list(positions)
-        for position, plane in self.variable.planes(list(part_of)):
+        in_file = cutout and self.placement.in_file(cutout, self.variable.plane_shape)
+        for position, plane in self.variable.planes(list(part_of), in_file):
             part = part_of[position]
             sums[part] = self._added(sums.get(part), self._cells(plane, part[0]))
             del plane

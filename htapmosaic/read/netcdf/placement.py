@@ -12,6 +12,7 @@ from htapmosaic.core import limits
 from htapmosaic.core.arrays import Floats, Ints, sums_by
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Grid, LatLonGrid, ProjectedGrid, unit_vectors
+from htapmosaic.core.layers import Cutout
 from htapmosaic.read.netcdf import axes, projection
 from htapmosaic.read.netcdf.axes import Axis, Coordinate
 from htapmosaic.read.netcdf.coordinates import (
@@ -41,6 +42,13 @@ class Placement:
     def arranged(self, plane: np.ndarray) -> np.ndarray:
         """A field of (rows, columns) in the file's order, in the grid's."""
         return plane[self.rows][:, self.columns]
+
+    def in_file(self, cutout: Cutout, shape: tuple[int, int]) -> Cutout:
+        """The same rows and columns in a field of the file's order and of this shape."""
+        rows, columns = np.zeros(shape[0], bool), np.zeros(shape[1], bool)
+        rows[self.rows], columns[self.columns] = cutout
+        columns[list(self.repeated_columns or ())] = True  # `cells` compares these
+        return Cutout(rows, columns)
 
     def cells(self, positions: Ints, values: Floats, shape: tuple[int, int]) -> tuple[Ints, Floats]:
         """From positions in a field of the file's order and of this shape, to the grid's cells."""

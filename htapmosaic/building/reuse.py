@@ -1,0 +1,187 @@
+"""Lets a rebuild take from the earlier output all that a change does not touch.
+
+Records that are read as before keep their mass, and their accounts in every country whose fates
+and profile are the same. What is left lies in a window of tiles: those where new or dropped
+records have kept mass, and those with mass of a country that fares otherwise. Only the window is
+read and painted again. The other chunks and table rows are copied.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from htapmosaic.building.booking import Bookkeeper, Findings, Kept
+from htapmosaic.building.tasks import Task
+from htapmosaic.core.arrays import Ints
+from htapmosaic.core.reasons import KEPT
+from htapmosaic.core.window import Window
+from htapmosaic.store.accounts import Accounts
+from htapmosaic.store.emissions_file import (
+    EmissionsTable,
+    EmissionsWriter,
+    RowGroup,
+    read_table_of_emissions,
+)
+from htapmosaic.store.flux_file import FluxFile, Surroundings
+
+
+class NotReusableError(Exception):
+    """It has turned out that the output must be compiled whole."""
+
+
+def traces(keepers: Sequence[Bookkeeper]) -> list[dict[str, Any]]:
+    """What the accounts store of each finished keeper, for the next build."""
+    return [
+        {
+            "records": keeper.key,
+            "bookings": keeper.booking_numbers,
+            "rulings": keeper.rulings.as_json(),
+            "findings": vars(keeper.findings),
+        }
+        for keeper in keepers
+        if keeper.is_plausible
+    ]
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What the earlier build knew of a keeper's records."""
+
+    bookings: frozenset[int]
+    findings: Findings
+    differing: set[str]
+    """The countries that fare otherwise now."""
+
+
+class Reuse:
+    def __init__(
+        self, task: Task, folder: Path, keepers: Sequence[Bookkeeper], accounts: Accounts
+    ) -> None:
+        """`folder` holds the earlier output, whole. `accounts` are the new ones."""
+        self._task, self._folder, self._keepers, self._accounts = task, folder, keepers, accounts
+        stored = json.loads((folder / task.output.accounts_file).read_bytes())
+        self._earlier = Accounts.from_json(stored)
+        self._had_file = task.output.file in stored["summary"]["xxh128"]
+        self._table = EmissionsTable([], [], [])
+        self._known: dict[Bookkeeper, _Known] = {}
+        self.surroundings: Surroundings | None = None
+        """Once `periods` has run: the earlier file, which serves beyond the window."""
+        unused = {trace["records"]: trace for trace in self._earlier.traces}
+        for keeper in keepers if self._had_file == task.has_file else ():
+            if trace := unused.pop(keeper.key, None):
+                differing = keeper.rulings.differing(trace["rulings"])
+                if not differing or (task.has_file and keeper.is_plain_grid):
+                    findings = Findings(**trace["findings"])
+                    self._known[keeper] = _Known(frozenset(trace["bookings"]), findings, differing)
+
+    def periods(self) -> dict[Bookkeeper, Iterator[Kept]]:
+        """Those of the keepers that must be read. The known ones give only the window."""
+        streams = {own: own.periods() for own in self._keepers if own not in self._known}
+        if not (self._known and self._task.has_file):
+            return streams
+        output, grid = self._task.output, self._task.grid
+        self._table = read_table_of_emissions(self._folder / output.emissions_file)
+        # A monthly source seldom moves to other tiles after its first month.
+        first = {keeper: next(stream) for keeper, stream in streams.items()}
+        new_cells = (masses.index for kept in first.values() for _, masses in kept)
+        window = Window.around(itertools.chain(new_cells, self._outdated_cells()), grid)
+        if window.tiles.all():
+            streams |= {keeper: keeper.periods() for keeper in self._known}
+            self._known = {}
+        else:
+            earlier = FluxFile(self._folder / output.file, output, grid)
+            self.surroundings = Surroundings(earlier, window)
+        for keeper, kept in first.items():
+            streams[keeper] = _within(window, itertools.chain([kept], streams[keeper]))
+        for keeper, known in self._known.items():
+            kept_cells = (g.masses.index for g in self._years(known) if g.booking.fate == KEPT)
+            if known.differing or any(window.holds(cells).any() for cells in kept_cells):
+                keeper.window = window
+                streams[keeper] = keeper.periods()
+        return {keeper: streams[keeper] for keeper in self._keepers if keeper in streams}
+
+    def complete(self, writer: EmissionsWriter | None) -> None:
+        """Once all periods are read, add what still holds of the earlier accounts and table."""
+        for keeper, known in self._known.items():
+            for country in known.differing:
+                # Mass off the grid, or scaled to nothing, was in no table to show its tiles.
+                was, now = (f.located_kg.get(country, 0) for f in (known.findings, keeper.findings))
+                if not math.isclose(was, now, rel_tol=1e-11):
+                    raise NotReusableError
+            numbers = self._renumbered(keeper, known)
+            self._join_accounts(keeper, known, numbers)
+            keeper.findings = replace(known.findings, kept_kg=self._kept_kg(keeper))
+            if not keeper.is_plausible:
+                raise NotReusableError
+            if writer is not None:
+                self._copy_rows(keeper, known, numbers, writer)
+
+    def _years(self, known: _Known) -> Iterator[RowGroup]:
+        groups = self._table.groups
+        return (group for group in groups if group.number in known.bookings and not group.month)
+
+    def _outdated_cells(self) -> Iterator[Ints]:
+        """Where records that are gone had kept mass, and where a country fares otherwise."""
+        staying = {number for known in self._known.values() for number in known.bookings}
+        for group in self._table.groups:
+            if group.number not in staying and group.booking.fate == KEPT and not group.month:
+                yield group.masses.index
+        for known in (known for known in self._known.values() if known.differing):
+            differs = np.array([code in known.differing for code in self._table.countries])
+            for masses in (group.masses for group in self._years(known)):
+                assert masses.label is not None
+                yield masses.index[differs.take(masses.label)]
+
+    def _renumbered(self, keeper: Bookkeeper, known: _Known) -> dict[int, int]:
+        """From old numbers to new, for the bookings that still have mass somewhere."""
+        rows = (row for row in self._earlier.masses if row[0] in known.bookings)
+        staying = {number for number, country, _ in rows if country not in known.differing}
+        return {old: keeper.number_of(self._earlier.bookings[old]) for old in sorted(staying)}
+
+    def _join_accounts(self, keeper: Bookkeeper, known: _Known, numbers: Mapping[int, int]) -> None:
+        """The window holds all of the differing countries, but only parts of the others."""
+        own = set(keeper.booking_numbers)
+
+        def joined(new: Sequence[Any], old: Sequence[Any]) -> list[Any]:
+            rows = [row for row in new if row[0] not in own or row[1] in known.differing]
+            staying = (row for row in old if row[0] in numbers and row[1] not in known.differing)
+            return rows + [(numbers[number], *rest) for number, *rest in staying]
+
+        self._accounts.masses = joined(self._accounts.masses, self._earlier.masses)
+        self._accounts.months = joined(self._accounts.months, self._earlier.months)
+
+    def _kept_kg(self, keeper: Bookkeeper) -> float:
+        kept = {n for n in keeper.booking_numbers if self._accounts.bookings[n].fate == KEPT}
+        return math.fsum(kg for number, _, kg in self._accounts.masses if number in kept)
+
+    def _copy_rows(
+        self, keeper: Bookkeeper, known: _Known, numbers: Mapping[int, int], writer: EmissionsWriter
+    ) -> None:
+        codes = self._task.countries
+        position = {code: number for number, code in enumerate(codes)}
+        country = np.array([position.get(code, -1) for code in self._table.countries], np.int32)
+        for group in (group for group in self._table.groups if group.number in known.bookings):
+            masses = group.masses
+            if keeper.window and (is_inside := keeper.window.holds(masses.index)).any():
+                masses = masses.taken(~is_inside)
+            if codes != self._table.countries:
+                masses = replace(masses, label=country.take(masses.label))  # type: ignore[arg-type]
+            if len(masses.kg):
+                number = numbers.get(group.number)
+                number = keeper.number_of(group.booking) if number is None else number
+                writer.add_group(group._replace(number=number, masses=masses))
+
+
+def _within(window: Window, periods: Iterator[Kept]) -> Iterator[Kept]:
+    for kept in periods:
+        if not all(window.holds(masses.index).all() for _, masses in kept):
+            raise NotReusableError
+        yield kept
