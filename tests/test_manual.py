@@ -24,13 +24,16 @@ PAGES = {
     str(p.relative_to(ROOT)): p.read_text("utf-8")
     for p in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
-BLOCK = re.compile(r'^```(\w*)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
+# A block of code. A line such as `plants.csv`: above it names the file that it is saved as.
+BLOCK = re.compile(r"(?:^`(\S+)`:\n\n)?^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
 NAMED = re.compile(r"(?<![\w-])(?<!\w/)(docs/[\w/-]+\.md)(?:#([\w-]+))?")
 
 
 def runnable(page):
     return [
-        block for block in BLOCK.findall(PAGES[page]) if block[0] in ("sh", "python") or block[1]
+        (language, title, text)
+        for title, language, text in BLOCK.findall(PAGES[page])
+        if title or language in ("sh", "python")
     ]
 
 
@@ -98,6 +101,11 @@ def test_the_commands_of_a_page_run(page, request, tmp_path, monkeypatch):
                     run_line(line)
 
 
+def test_blocks_of_code_are_written_as_mkdocs_knows_them():
+    """It garbles an indented block, or one with more than a language, and gives no warning."""
+    assert [page for page, text in PAGES.items() if "```" in BLOCK.sub("", text)] == []
+
+
 def test_every_page_and_heading_that_the_repository_names_exists():
     """mkdocs checks the links within the manual. These are the ones that lead into it."""
     folders = ["htapmosaic", "benchmarks", "examples", "scripts", "tests"]
@@ -121,12 +129,12 @@ def anchors(page):
 
 
 def test_the_guides_adapter_works_as_one_new_module(tmp_path, monkeypatch):
-    (module,) = (b for b in runnable("docs/extending.md") if b[1] == "json_plants.py")
+    (module,) = (b for b in runnable("docs/extending.md") if b[1] == "plants_json.py")
     (tmp_path / module[1]).write_text(module[2])
     monkeypatch.setattr(adapters, "__path__", [*adapters.__path__, str(tmp_path)])
     importlib.invalidate_caches()
     world = World(tmp_path, {"AAA": (0, 0, 4, 2)})
-    (tmp_path / "plants.toml").write_text('adapter = "json_plants"')
+    (tmp_path / "plants.toml").write_text('adapter = "plants_json"')
     (tmp_path / "plants.json").write_text(
         json.dumps({"year": 2010, "unit": "kt/yr", "plants": [[2.5, 1.5, 3]]})
     )
