@@ -6,11 +6,13 @@ The next one fills the rest. A zero is a value.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
+from htapmosaic.core.arrays import Floats
 from htapmosaic.core.reasons import KEPT, SUPERSEDED, Reason, Why
 from htapmosaic.countries.boundaries import Boundaries
 from htapmosaic.countries.shares import Shares
@@ -20,6 +22,9 @@ from htapmosaic.locate.reach import domain_of, reach
 from htapmosaic.read.records import Record
 from htapmosaic.recipe.keys import SourceKeys
 from htapmosaic.sectors.categories import in_order
+
+_ROUNDING = 1e-9
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -70,8 +75,12 @@ def without_empty_countries(
                 totals = boundaries.regions.pooled(national_totals(own, boundaries), countries)
                 countries &= {code for code, kg in totals.items() if kg > 0}
             settled.append(replace(claim, categories=(name,), countries=countries))
-    sources = [claim.source for claim in claims]
-    return sorted(settled, key=lambda claim: sources.index(claim.source))
+    rank = _ranks(claims)
+    return sorted(settled, key=lambda claim: rank[claim.source])
+
+
+def _ranks(claims: Sequence[Claim]) -> dict[str, int]:
+    return {source: n for n, source in enumerate(dict.fromkeys(claim.source for claim in claims))}
 
 
 def higher_claims(claims: Sequence[Claim], source: str) -> list[Claim]:
@@ -81,27 +90,27 @@ def higher_claims(claims: Sequence[Claim], source: str) -> list[Claim]:
 
 
 def choose(
-    categories: Sequence[str], higher: Sequence[Claim], zone: frozenset[Domain], why_kept: Reason
+    categories: Sequence[str], higher: Sequence[Claim], here: Sequence[Claim], why_kept: Reason
 ) -> list[tuple[tuple[str, ...], str, Reason]]:
     """Decide the fate of a source's mass in one country and zone.
 
-    `higher` are the claims on that country that may displace it, and `zone` the domains that the
-    mass lies in. Returns the categories by winner, the highest first, with fate and reason.
-    `why_kept` is the reason if no higher claim comes into it.
+    `higher` are the claims on that country that may displace it, and `here` those of them whose
+    domains the mass lies in. Returns the categories by winner, the highest first, with fate and
+    reason. `why_kept` is the reason if no higher claim comes into it.
     """
     left, found = list(categories), dict[str, tuple[str, ...]]()
-    for claim in (claim for claim in higher if claim.domain in zone):
+    for claim in here:
         if taken := [name for name in left if name in claim.categories]:
             found[claim.source] = in_order([*found.get(claim.source, ()), *taken])
             left = [name for name in left if name not in taken]
     fates = [(names, SUPERSEDED, Reason(Why.WON, (winner,))) for winner, names in found.items()]
     if not left:
         return fates
-    reason = why_kept
-    if elsewhere := [claim for claim in higher if not set(left).isdisjoint(claim.categories)]:
+    reason, wanted = why_kept, set(left)
+    if elsewhere := [claim for claim in higher if not wanted.isdisjoint(claim.categories)]:
         reason = Reason(Why.BEYOND_HIGHER_DOMAIN, (_named(elsewhere),))
-    elif lacking := [claim for claim in higher if claim.domain in zone]:
-        reason = Reason(Why.FILLS_IN, (_named(lacking),))
+    elif here:
+        reason = Reason(Why.FILLS_IN, (_named(here),))
     return [*fates, (tuple(left), KEPT, reason)]
 
 
@@ -112,7 +121,7 @@ def filled_in(claims: Sequence[Claim]) -> Iterator[tuple[str, str, str, frozense
         taken: set[str] = set()
         for claim in (claim for claim in competing if name in claim.categories):
             left = claim.countries - taken
-            for higher in higher_claims(competing, claim.source):
+            for higher in higher_claims(competing, claim.source) if left else ():
                 if countries := left & higher.countries:
                     yield claim.source, name, higher.source, countries
                     left -= countries
@@ -145,39 +154,55 @@ def standings(claims: Sequence[Claim], shares: Shares) -> list[Standing]:
     rows: dict[tuple[str, str, bool, tuple[str, ...]], list[str]] = {}
     for (source, outcome, contributes, country), names in categories.items():
         rows.setdefault((source, outcome, contributes, tuple(names)), []).append(country)
-    order = [*(claim.source for claim in claims), ""]
+    rank = _ranks(claims)
     found = [
         Standing(source, outcome, tuple(countries), contributes, in_order(names))
         for (source, outcome, contributes, names), countries in rows.items()
     ]
-    return sorted(found, key=lambda row: (order.index(row.source), -len(row.countries)))
+    return sorted(found, key=lambda row: (rank.get(row.source, len(rank)), -len(row.countries)))
 
 
 def _outcomes(claims: Sequence[Claim], shares: Shares) -> Iterator[tuple[str, str, bool, str]]:
     """For claims on the same categories: source, outcome, whether it contributes, and country."""
-    whole = reach(frozenset([Domain(None)]), shares)
-    for number in np.flatnonzero(whole):
-        country, held = shares.codes[number], 0.0
-        holders: list[Claim] = []
-        for claim in (claim for claim in claims if country in claim.countries):
-            reached = reach(frozenset(c.domain for c in (*holders, claim)), shares)[number]
-            outcome = _outcome(claim, holders, held / whole[number], reached / whole[number])
-            yield claim.source, outcome, claim.add or bool(reached > held), country
-            if not claim.add and reached > held:
-                holders, held = [*holders, claim], reached
-        if held < whole[number] * (1 - 1e-9):
+    whole = reach(Domain(None), shares)
+    on_grid = {shares.codes[number]: number for number in np.flatnonzero(whole)}
+    claimed: dict[str, list[tuple[Claim, Floats]]] = {country: [] for country in on_grid}
+    for claim in claims:
+        cells = reach(claim.domain, shares)
+        for country in claim.countries & on_grid.keys():
+            claimed[country].append((claim, cells))
+    for country, number in on_grid.items():
+        holders, domains, held, named = dict[str, None](), list[Domain](), 0.0, ""
+        for claim, cells in claimed[country]:
+            gain = 0.0 if claim.add or held >= 1 else cells[number] / whole[number]
+            if 0 < gain < 1 and domains:
+                gain = reach(claim.domain, shares, domains)[number] / whole[number]
+            elif gain and held > 1 - _ROUNDING:
+                gain = 0.0
+            yield claim.source, _outcome(claim, named, gain), claim.add or bool(gain), country
+            if gain:
+                holders[claim.source], held = None, held + gain
+                named = _first_few(holders)
+                domains.append(claim.domain)
+        if held < 1 - _ROUNDING:
             yield "", "no source beyond the domains" if holders else "no source", False, country
 
 
-def _outcome(claim: Claim, holders: Sequence[Claim], held: float, reached: float) -> str:
+def _outcome(claim: Claim, holders: str, gain: float) -> str:
+    """`gain` is the part of the country that the claim reaches and the higher `holders` do not."""
     if claim.add:
         return f"part of {claim.part_of}" if claim.part_of else "added on top"
-    if reached <= held:
-        return f"superseded by {_named(holders)}" if holders else "its domain does not reach them"
+    if not gain:
+        return f"superseded by {holders}" if holders else "its domain does not reach them"
     if holders:
-        return f"fills in beyond the domain of {_named(holders)}"
-    return "wins" if reached > 1 - 1e-9 else "wins inside its domain"
+        return f"fills in beyond the domain of {holders}"
+    return "wins" if gain > 1 - _ROUNDING else "wins inside its domain"
 
 
 def _named(claims: Iterable[Claim]) -> str:
     return " and ".join(dict.fromkeys(claim.source for claim in claims))
+
+
+def _first_few(sources: Collection[str]) -> str:
+    more = [f"{len(sources) - _MOST_NAMED} more"] * (len(sources) > _MOST_NAMED)
+    return " and ".join([*islice(sources, _MOST_NAMED), *more])

@@ -132,7 +132,7 @@ class Bookkeeper:
             self._task.grid,
             self._task.boundaries,
             self._countries,
-            self._fates.domains,
+            self._fates.edges(),
         )
         load: Callable[[Record], Iterator[Masses]] = self._scrutiny.load
         if self.window and isinstance(grid := self._locator.geometry, LatLonGrid):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.nmvoc_parts import whole_of
 from htapmosaic.core.reasons import EXCLUDED, KEPT, OUTSIDE, SUPERSEDED, Booking, Reason, Why
-from htapmosaic.locate.domains import Domain
+from htapmosaic.locate.domains import Domain, Edges
 from htapmosaic.priority import Claim, choose, higher_claims
 from htapmosaic.read.records import Record, Split
 from htapmosaic.sectors.splitting import SplitShares, split_of
@@ -28,20 +28,34 @@ class Fates:
             self._why_kept = Reason(Why.PART_OF, (ranked_as,))
         competes = own and not record.exclusion and any(c.source == ranked_as for c in claims)
         self._higher = higher_claims(claims, ranked_as) if competes else []
-        self._own_domain = [Domain(record.domain)] if record.domain else []
-        self.domains = list(dict.fromkeys([*self._own_domain, *(c.domain for c in self._higher)]))
-        """Those whose edges matter."""
+        self._within = Domain(record.domain) if record.domain else None
+        self._ranks: dict[Domain, list[int]] = {}
+        """For each domain that the record's own may meet, the positions of its higher claims."""
+        for rank, claim in enumerate(self._higher):
+            if self._within is None or self._within.may_meet(claim.domain):
+                self._ranks.setdefault(claim.domain, []).append(rank)
         self._domains_in: dict[str, list[Domain]] = {}
         self._chosen: dict[object, list[Fate]] = {}
         self._shares: dict[object, SplitShares] = {}
         self.taken_whole: dict[tuple[str, tuple[str, ...]], list[str]] = {}
         """By winner and the categories that it lacks: where it took these for want of shares."""
 
+    def edges(self) -> Edges:
+        """Those that can change a fate. Where a claim takes everything, no lower one matters."""
+        used_for, categories = self._task.used_for[self._record.source], self._record.categories
+        final = frozenset(
+            claim.domain
+            for claim in (self._higher[ranks[0]] for ranks in self._ranks.values())
+            if claim.domain != self._within
+            if used_for <= claim.countries and set(categories) <= set(claim.categories)
+        )
+        return Edges(tuple(self._ranks), self._within, final)
+
     def domains_in(self, country: str) -> list[Domain]:
         """Those whose edges matter in this country."""
         if country not in self._domains_in:
-            higher = (claim.domain for claim in self._higher if country in claim.countries)
-            self._domains_in[country] = list(dict.fromkeys([*self._own_domain, *higher]))
+            higher = (claim.domain for claim in self._claims_in(country, self._ranks))
+            self._domains_in[country] = list(dict.fromkeys(filter(None, (self._within, *higher))))
         return self._domains_in[country]
 
     def bookings(
@@ -100,12 +114,18 @@ class Fates:
             why = self._task.homeless[record.source].get(country)
             reason = Reason(why) if why else record.exclusion or Reason(Why.COUNTRY_NOT_USED)
             return [(categories, EXCLUDED, reason)]
-        if record.exclusion or not zone.issuperset(self._own_domain):
+        if record.exclusion or (self._within and self._within not in zone):
             return [(categories, EXCLUDED, record.exclusion or Reason(Why.BEYOND_OWN_DOMAIN))]
         higher = [claim for claim in self._higher if country in claim.countries]
         if (key := (zone, *map(id, higher))) not in self._chosen:
-            self._chosen[key] = choose(categories, higher, zone, self._why_kept)
+            here = self._claims_in(country, zone)
+            self._chosen[key] = choose(categories, higher, here, self._why_kept)
         return self._chosen[key]
+
+    def _claims_in(self, country: str, domains: Iterable[Domain]) -> list[Claim]:
+        """The higher claims on the country that have one of these domains, the highest first."""
+        ranks = sorted(rank for domain in domains for rank in self._ranks.get(domain, ()))
+        return [self._higher[rank] for rank in ranks if country in self._higher[rank].countries]
 
     def _share_of_sector(self, split: Split, country: str) -> tuple[Reason, float]:
         record = self._record

@@ -32,6 +32,9 @@ POLYGON_CELLS = Limit(30_000_000, "cells in one projected field", "Crop or coars
 MESH_CELLS = Limit(3_200_000, "cells in one mesh", "Use a coarser or a regional mesh.")
 MESH_CORNERS = Limit(32_000_000, "padded corners in one mesh", "Use a coarser or a regional mesh.")
 CELL_CORNERS = Limit(64, "corners of one cell of a mesh", "Check that the file is a model's mesh.")
+ZONES = Limit(
+    32_000, "zones of overlapping domains or areas", "Use fewer, or let them overlap less."
+)
 RECORDS = Limit(50_000_000, "records in one file", "Split the file, or add up its records first.")
 TEXT_BYTES = Limit(4 * 2**30, "bytes in one text file", "Split the file.")
 RECIPE_BYTES = Limit(2**20, "bytes in a TOML file", "Check that this file is the recipe.")

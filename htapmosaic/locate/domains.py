@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints, expand_ranges, sums_by
+from htapmosaic.core import limits
+from htapmosaic.core.arrays import Bools, Floats, Ints, expand_ranges, sums_by
 from htapmosaic.core.grids import (
     GLOBE,
     Bounds,
@@ -32,7 +33,7 @@ CUT = -1
 
 _SLIVER = 1e-9
 _CELLS_PER_BAND = 8_000_000
-_polygons: Memo[Any] = Memo(budget=1024)
+_polygons: Memo[Any] = Memo(budget=16_384)
 _covers: Memo[Floats | None] = Memo(budget=2)
 _insides: Memo[tuple[Ints, Ints]] = Memo(budget=4_000_000, size=lambda found: len(found[0]) + 1000)
 _zones: Memo[Zones] = Memo(budget=30_000_000, size=lambda zones: len(zones.of_place) + 10_000)
@@ -58,6 +59,18 @@ class Domain:
 
         return _polygons.get(self, draw)
 
+    @cached_property
+    def bounds(self) -> Bounds:
+        """Those of the polygon. They are NaN if it is empty."""
+        return self.polygon().bounds
+
+    def may_meet(self, other: Domain) -> bool:
+        """Whether their bounds touch or overlap, be it only at 180°."""
+        (west, south, east, north), own = self.bounds, other.bounds
+        if not (own[1] <= north and own[3] >= south):
+            return False
+        return (own[0] <= east and own[2] >= west) or 360 in (east - own[0], own[2] - west)
+
 
 def cover(domains: frozenset[Domain], grid: LatLonGrid) -> Floats | None:
     """For each cell, the part that lies in any of the domains. None if all of every cell does."""
@@ -66,49 +79,75 @@ def cover(domains: frozenset[Domain], grid: LatLonGrid) -> Floats | None:
         import shapely
 
         shape = only_areas(shapely.union_all([domain.polygon() for domain in domains]))
-        if shape.covers(Outline.of_box(grid.bounds).polygon()):
+        if (covered := cells_under(shape, grid)) is None:
             return None
-        overlaps = polygon_overlaps(polygon_segments(np.array([shape])), grid)
         fraction = np.zeros(grid.size)
-        fraction[overlaps.cell] = np.where(overlaps.of_cell > 1 - _SLIVER, 1, overlaps.of_cell)
+        fraction[covered[0]] = covered[1]
         return fraction
 
     return _covers.get((domains, grid.key), compute)
 
 
-def zones_of(geometry: Geometry, domains: Sequence[Domain]) -> Zones:
+def cells_under(shape: Any, grid: LatLonGrid) -> tuple[Ints, Floats] | None:
+    """The cells that a polygon meets, and its part of each. None if it covers the whole grid."""
+    if shape.covers(Domain(grid.bounds).polygon()):
+        return None
+    overlaps = polygon_overlaps(polygon_segments(np.array([shape])), grid)
+    return overlaps.cell, np.where(overlaps.of_cell > 1 - _SLIVER, 1, overlaps.of_cell)
+
+
+class Edges(NamedTuple):
+    """The domains that divide a layer into zones, in their order.
+
+    So that many domains do not make very many zones, none is looked at outside `within`, and none
+    inside an earlier one that is `final`.
+    """
+
+    domains: tuple[Domain, ...] = ()
+    within: Domain | None = None
+    final: frozenset[Domain] = frozenset()
+
+
+NO_EDGES = Edges()
+
+
+def zones_of(geometry: Geometry, edges: Edges) -> Zones:
     if isinstance(geometry, Points | Shapes):
-        return Zones(geometry, domains)
-    return _zones.get((geometry.key, tuple(domains)), lambda: Zones(geometry, domains))
+        return Zones(geometry, edges)
+    return _zones.get((geometry.key, edges), lambda: Zones(geometry, edges))
 
 
 class Zones:
     """A zone is all that lies in the same domains. What an edge runs through is cut into pieces."""
 
-    def __init__(self, geometry: Geometry, domains: Sequence[Domain]) -> None:
+    def __init__(self, geometry: Geometry, edges: Edges) -> None:
         extents = () if isinstance(geometry, Points | Shapes) else (Outline.of_grid(geometry),)
-        whole = Domain(None, extents).polygon()
-        around = frozenset(domain for domain in domains if domain.polygon().covers(whole))
-        crossing = [d for d in domains if d not in around and d.polygon().intersects(whole)]
+        whole, within = Domain(None, extents), edges.within
+        domains = [d for d in dict.fromkeys((within, *edges.domains)) if d and whole.may_meet(d)]
+        around = frozenset(d for d in domains if d.polygon().covers(whole.polygon()))
+        crossing = [
+            d for d in domains if d not in around and d.polygon().intersects(whole.polygon())
+        ]
         self.domains: list[frozenset[Domain]] = [around]
         """Those that each zone lies in."""
+        self._numbers, self._within, self._final = {around: 0}, within, edges.final
+        self._is_open = [within is None or within in around]
         self.of_place: Ints = np.zeros(geometry.size if crossing else 0, np.int16)
         """The zone of each cell, point or shape. Empty if there is just one zone."""
-        on_edges = [np.zeros(0, int)]
-        polygons = {domain: _on_three_turns(domain.polygon()) for domain in crossing}
-        for domain, polygon in polygons.items():
-            find = partial(_inside_and_on_edge, geometry, polygon)
+        met: dict[Domain, tuple[Ints, Ints]] = {}
+        for domain in crossing:
+            find = partial(_inside_and_on_edge, geometry, domain)
             inside, on_edge = _insides.get((geometry.key, domain), find) if extents else find()  # type: ignore[union-attr]
-            self.of_place[inside] = self._within(domain, self.of_place[inside])
-            on_edges.append(on_edge)
+            met[domain] = inside, on_edge
+            self.of_place[inside] = self._entered(domain, self.of_place[inside])
+            self.of_place[on_edge[self._may_enter(domain, self.of_place[on_edge])]] = CUT
 
-        self.piece_of: Ints = np.unique(np.concatenate(on_edges))
+        self.piece_of: Ints = np.flatnonzero(self.of_place == CUT)
         """For each piece, in ascending order: the cell or shape that it is of."""
-        self.of_place[self.piece_of] = CUT
         self.pieces, self.piece_share = Shapes(np.empty(0, object)), np.zeros(0)
         self.piece_zone: Ints = np.zeros(len(self.piece_of), np.int16)
         if len(self.piece_of) and not isinstance(geometry, Points):
-            self._cut(_as_shapes(geometry, self.piece_of), polygons)
+            self._cut(_as_shapes(geometry, self.piece_of), met)
 
     def at(self, index: Ints) -> Ints:
         return self.of_place.take(index) if len(self.of_place) else np.zeros(len(index), np.int16)
@@ -118,41 +157,75 @@ class Zones:
         first = np.searchsorted(self.piece_of, index)
         return expand_ranges(first, np.searchsorted(self.piece_of, index, side="right") - first)
 
-    def _within(self, domain: Domain, zones: Ints) -> Ints:
-        """The zones that are like these, but lie in `domain` too."""
-        table = np.zeros(len(self.domains), np.int16)
-        for zone in np.flatnonzero(np.bincount(zones)):
-            if (inside := self.domains[zone] | {domain}) not in self.domains:
-                self.domains.append(inside)
-            table[zone] = self.domains.index(inside)
-        return table[zones]
+    def _may_enter(self, domain: Domain, zones: Ints) -> Bools:
+        """Whether the domain matters in each of these zones. It does not for `CUT`."""
+        return np.append(np.logical_or(self._is_open, domain == self._within), False).take(zones)
 
-    def _cut(self, pieces: np.ndarray, polygons: dict[Domain, Any]) -> None:
+    def _entered(self, domain: Domain, zones: Ints) -> Ints:
+        """The zones that are like these, but lie in `domain` too, where that matters."""
+        table = np.append(np.arange(len(self.domains)), CUT).astype(np.int16)
+        for zone in np.flatnonzero(np.bincount(zones[self._may_enter(domain, zones)])):
+            if (inside := self.domains[zone] | {domain}) not in self._numbers:
+                limits.ZONES.check(len(self.domains) + 1)
+                self._numbers[inside] = len(self.domains)
+                self.domains.append(inside)
+                self._is_open.append(domain not in self._final)
+            table[zone] = self._numbers[inside]
+        return table.take(zones)
+
+    def _cut(self, pieces: np.ndarray, met: dict[Domain, tuple[Ints, Ints]]) -> None:
+        """`met` has the places that lie inside each domain, and those on its edge."""
         import shapely
 
         dimension = dimensions(pieces)
-        whole, origin, zone = sizes(pieces, dimension), np.arange(len(pieces)), self.piece_zone
-        share: Floats = np.ones(len(pieces))
-        for domain, polygon in polygons.items():
-            met = np.flatnonzero(shapely.intersects(polygon, pieces))
-            inner = shapely.intersection(pieces[met], polygon)
-            pieces[met] = shapely.difference(pieces[met], polygon)
-            pieces, origin = np.concatenate([pieces, inner]), np.r_[origin, origin[met]]
-            zone = np.r_[zone, self._within(domain, zone[met])]
-            share = sizes(pieces, dimension[origin]) / whole[origin]
-            real = np.flatnonzero(share > _SLIVER)
-            real = real[np.argsort(origin[real], kind="stable")]
-            pieces, origin, zone, share = pieces[real], origin[real], zone[real], share[real]
-        self.pieces, self.piece_of, self.piece_zone = Shapes(pieces), self.piece_of[origin], zone
+        whole, least = sizes(pieces, dimension), _SLIVER * _plane_sizes(pieces, dimension)
+        origin, zone = np.arange(len(pieces)), self.piece_zone
+        for domain, places in met.items():
+            is_open = self._may_enter(domain, zone)
+            inside, on_edge = (
+                np.flatnonzero(is_open & np.isin(self.piece_of, own).take(origin)) for own in places
+            )
+            zone[inside] = self._entered(domain, zone[inside])
+            polygon = _on_three_turns(domain)
+            on_edge = on_edge[shapely.intersects(polygon, pieces[on_edge])]
+            if not len(on_edge):
+                continue
+            inner = shapely.intersection(pieces[on_edge], polygon)
+            pieces[on_edge] = shapely.difference(pieces[on_edge], polygon)
+            changed = np.r_[on_edge, len(pieces) : len(pieces) + len(inner)]
+            pieces, origin = np.concatenate([pieces, inner]), np.r_[origin, origin[on_edge]]
+            zone = np.r_[zone, self._entered(domain, zone[on_edge])]
+            real, own = np.ones(len(pieces), bool), origin[changed]
+            real[changed] = _plane_sizes(pieces[changed], dimension[own]) > least[own]
+            pieces, origin, zone = pieces[real], origin[real], zone[real]
+        share = sizes(pieces, dimension[origin]) / whole[origin]
+        order = np.flatnonzero(share > _SLIVER)
+        order = order[np.argsort(origin[order], kind="stable")]
+        origin, share = origin[order], share[order]
+        self.pieces, self.piece_of = Shapes(pieces[order]), self.piece_of[origin]
+        self.piece_zone = zone[order]
         self.piece_share = share / sums_by(origin, share, len(whole))[origin]
 
 
-def _on_three_turns(polygon: Any) -> Any:
-    """With a copy on either side, for shapes that run on past 180°."""
+def _plane_sizes(shapes: np.ndarray, dimension: Ints) -> Floats:
+    """As `sizes`, but in degrees, which is quick and is enough to tell a sliver."""
+    import shapely
+
+    measures = (shapely.get_num_coordinates, shapely.length, shapely.area)
+    return np.choose(dimension, [measure(shapes) for measure in measures])
+
+
+def _on_three_turns(domain: Domain) -> Any:
+    """Its polygon with a copy on either side, for shapes that run on past 180°."""
     import shapely
     from shapely.affinity import translate
 
-    turns = shapely.union_all([translate(polygon, 360 * turn) for turn in (-1, 0, 1)])
+    def draw() -> Any:
+        copies = [translate(domain.polygon(), 360 * turn) for turn in (-1, 0, 1)]
+        return shapely.union_all(copies)
+
+    # Threads cannot share a prepared shape, so each call gets its own.
+    turns = copy.copy(_polygons.get((domain, "on three turns"), draw))
     shapely.prepare(turns)
     return turns
 
@@ -163,10 +236,11 @@ def _as_shapes(geometry: Grid | Shapes, index: Ints) -> np.ndarray:
     return cell_polygons(geometry, index)
 
 
-def _inside_and_on_edge(geometry: Geometry, polygon: Any) -> tuple[Ints, Ints]:
-    """The places wholly in the polygon, and those partly in it. A point on its edge is inside."""
+def _inside_and_on_edge(geometry: Geometry, domain: Domain) -> tuple[Ints, Ints]:
+    """The places wholly in the domain, and those partly in it. A point on its edge is inside."""
     import shapely
 
+    polygon = _on_three_turns(domain)
     if isinstance(geometry, Points):
         is_inside = shapely.intersects_xy(polygon, geometry.lon, geometry.lat)
         return np.flatnonzero(is_inside), np.zeros(0, int)

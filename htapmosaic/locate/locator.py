@@ -21,7 +21,7 @@ from htapmosaic.countries.boundaries import UNKNOWN_COUNTRY, Boundaries
 from htapmosaic.countries.exact import countries_at, land_parts
 from htapmosaic.countries.shares import country_shares
 from htapmosaic.countries.split import split_by_shares
-from htapmosaic.locate.domains import CUT, Domain, zones_of
+from htapmosaic.locate.domains import CUT, NO_EDGES, Domain, Edges, zones_of
 from htapmosaic.locate.scales import MIXED, Scales, scales_of
 from htapmosaic.read.records import Record
 from htapmosaic.regrid.cutting import dimensions, sizes
@@ -69,12 +69,12 @@ class Locator:
         target: LatLonGrid,
         boundaries: Boundaries,
         countries: Sequence[str] = (),
-        domains: Sequence[Domain] = (),
+        edges: Edges = NO_EDGES,
     ) -> None:
-        """`countries` start the list of that name. `domains` are those whose edges matter."""
+        """`countries` start the list of that name."""
         self._record, self._target, self._boundaries = record, target, boundaries
         self.geometry = record.layer().geometry
-        self._zones = zones_of(self.geometry, domains)
+        self._zones = zones_of(self.geometry, edges)
         labels = list(zip(record.labels or (), record.members, strict=True))
         sole = [members or (code.strip().upper(),) for code, members in labels]
         named = [*boundaries.codes, UNKNOWN_COUNTRY, *countries, *(own[0] for own in sole)]

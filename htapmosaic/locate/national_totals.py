@@ -14,7 +14,7 @@ from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.reasons import Why
 from htapmosaic.countries.boundaries import Boundaries
 from htapmosaic.countries.shares import WORLD
-from htapmosaic.locate.domains import Domain
+from htapmosaic.locate.domains import Domain, Edges
 from htapmosaic.locate.locator import Locator
 from htapmosaic.read.records import Record
 
@@ -40,7 +40,7 @@ def _as_in_the_file(record: Record, boundaries: Boundaries) -> dict[str, float]:
 
     def add_up() -> dict[str, float]:
         own = [Domain(record.domain)] if record.domain else []
-        locator = Locator(record, WORLD, boundaries, domains=own)
+        locator = Locator(record, WORLD, boundaries, edges=Edges(tuple(own)))
         counts = np.array([zone is not None and zone.issuperset(own) for zone in locator.zones])
         kg = np.zeros(len(locator.countries))
         for masses in record.load(record.data_year):

@@ -46,7 +46,8 @@ class Outline:
         import shapely
 
         ring, globe = np.array(self.ring), shapely.box(-180, -90, 180, 90)
-        turns = (round_degrees(ring + np.array([360 * turn, 0])) for turn in range(-2, 3))
+        turns = [round_degrees(ring + np.array([360 * turn, 0])) for turn in range(-2, 3)]
+        turns = [copy for copy in turns if copy[:, 0].min() < 180 and copy[:, 0].max() > -180]
         drawn = (shapely.make_valid(shapely.Polygon(copy), method="structure") for copy in turns)
         return only_areas(shapely.union_all([shapely.intersection(copy, globe) for copy in drawn]))
 

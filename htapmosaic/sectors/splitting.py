@@ -110,7 +110,7 @@ class SplitShares:
         domain, world = domain_of(own), country_shares(self._boundaries, WORLD)
         if domain == Domain(None) or country not in world.codes:
             return True
-        inside, whole = (reach(frozenset([d]), world) for d in (domain, Domain(None)))
+        inside, whole = (reach(d, world) for d in (domain, Domain(None)))
         parts = self._boundaries.regions.parts(self._boundaries.regions.country(country))
         counted = np.isin(world.codes, list(parts if parts <= self._named(own) else [country]))
         return bool(inside[counted].sum() > whole[counted].sum() / 2)

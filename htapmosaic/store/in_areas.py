@@ -10,7 +10,7 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats, Ints, distinct, ratio, sums_by
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.reasons import Booking, Why
-from htapmosaic.locate.domains import CUT, Domain, Zones, zones_of
+from htapmosaic.locate.domains import CUT, Domain, Edges, Zones, zones_of
 from htapmosaic.regrid.outlines import Area
 from htapmosaic.store.kept import KeptMass
 
@@ -33,10 +33,10 @@ def in_areas(
     cells, points = np.flatnonzero(~is_point), np.flatnonzero(is_point)
     located = []
     if len(cells):
-        zones = zones_of(grid, list(area_of))
+        zones = zones_of(grid, Edges(tuple(area_of)))
         stated = [domain for own in domains.values() for domain in own if domain.stated]
         if stated and len(zones.piece_of):
-            zones = zones_of(grid, list(dict.fromkeys([*area_of, *stated])))
+            zones = zones_of(grid, Edges((*area_of, *stated)))
         position, zone, share = _parts(zones, kept.cell[cells])
         if stated and len(cut := np.flatnonzero(share < 1)):
             possible = _possible([booking for booking, _ in kept.origins], zones, domains)
@@ -45,7 +45,7 @@ def in_areas(
             position, zone, share = position[share > 0], zone[share > 0], share[share > 0]
         located.append((zones, cells[position], zone, share))
     if kept.points and len(points):
-        zones = zones_of(kept.points.taken(points), list(area_of))
+        zones = zones_of(kept.points.taken(points), Edges(tuple(area_of)))
         position, zone, share = _parts(zones, np.arange(len(points)))
         located.append((zones, points[position], zone, share))
 
