@@ -153,9 +153,11 @@ class CountryNames:
         if advice := self.advice_on_province(name):
             return InputError(f"there is no region {name!r}", advice)
         groups = sorted(group for group, members in self.groups.items() if members)
+        provinces = sorted(code for code in self.regions.country_of if "-" in code)
         return InputError(
             f"the boundaries have no country {name!r}, nor any of a group of that name",
             f"{self.suggestion(name)}Use codes such as "
             f"{listing(sorted(self.codes), 4)}"
-            + (f", or groups such as {listing(groups, 4)}." if groups else "."),
+            + (f", or groups such as {listing(groups, 4)}." if groups else ".")
+            + (f" Regions go by their codes too: {listing(provinces, 3)}." if provinces else ""),
         )
