@@ -542,3 +542,23 @@ def test_a_region_that_the_other_mosaic_lacks_is_no_gap_in_it(tmp_path):
     pairs = htapmosaic.compare(world.build(), against=plain)
     close(pairs.ratio, 1)
     assert not pairs.caveat.str.contains("no source").any()
+
+
+@pytest.mark.parametrize(
+    ("named", "left"),
+    [
+        (["PM10", "PM2.5"], "PMcoarse"),
+        (["PM2.5"], "PM10"),
+        (["butanes"], "NMVOC"),
+        (["NMVOC"], None),
+        (["PM10", "PM2.5", "PMcoarse"], None),
+    ],
+)
+def test_a_cut_that_a_model_would_get_back_as_a_difference_is_warned_of(tmp_path, named, left):
+    world = World(tmp_path, TWO)
+    tonnes = {"PM10": 15, "PM2.5": 10, "PMcoarse": 5, "NMVOC": 10, "butanes": 6}
+    world.add_points("all", [(0.5, 0.5, "AAA", "ENERGY", *row) for row in tonnes.items()])
+    cut = world.write_table("cut.csv", SCALE, [("*", "*", name, 0.8) for name in named])
+    (result,) = htapmosaic.scenario(world.build(), tmp_path / cut, tmp_path / "cut")
+    due = [f"cut.csv changes {', '.join(named)} but not {left}"] if left else []
+    assert [text.partition(". ")[0] for text in result.warnings] == due

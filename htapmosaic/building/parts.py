@@ -13,7 +13,7 @@ from htapmosaic.core.arrays import Floats, Ints, distinct, ratio, sums_by
 from htapmosaic.core.errors import listing
 from htapmosaic.core.grids import LatLonGrid, unit_vectors
 from htapmosaic.core.masses import format_mass
-from htapmosaic.core.nmvoc_parts import whole_of
+from htapmosaic.core.nmvoc_parts import is_within
 from htapmosaic.core.periods import ALL_MONTHS
 from htapmosaic.core.reasons import KEPT, SUPERSEDED, Reason, Why
 from htapmosaic.core.substances import substance_order
@@ -23,8 +23,6 @@ from htapmosaic.store.accounts import Accounts
 from htapmosaic.store.rebooking import Piece, StoredOutput
 
 _ROUNDING = 1e-6  # the stored masses are float32
-_IN_FINE = ("PM1", "BC", "OC", "OM")
-_WITHIN = {"PM10": ("PM2.5", "PMcoarse", *_IN_FINE), "PM2.5": _IN_FINE}
 
 
 def fractions_left_behind(tasks: Sequence[Task]) -> Iterator[str]:
@@ -39,7 +37,7 @@ def fractions_left_behind(tasks: Sequence[Task]) -> Iterator[str]:
         for source, host in task.hosts.items():
             listed, hosted = held[source, sector, year], held[host, sector, year]
             for name in hosted - listed if whole in listed & hosted else ():
-                if name in _WITHIN.get(whole, ()) or whole_of(name) == whole:
+                if is_within(name, whole):
                     found[source, host, whole].add(name)
     for (source, host, whole), names in found.items():
         yield (

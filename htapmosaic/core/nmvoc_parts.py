@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.rules import Rule
+from htapmosaic.core.substances import PARTICLES_WITHIN
 from htapmosaic.core.tables import read_table
 
 T = TypeVar("T")
@@ -44,6 +45,11 @@ def standard_name(substance: str) -> str:
 def whole_of(substance: str) -> str:
     """NMVOC for its parts, which tables treat like it. Any other substance is its own whole."""
     return NMVOC if nmvoc_part(substance) else substance
+
+
+def is_within(part: str, whole: str) -> bool:
+    """Whether the mass of one substance is included in the other's, as PM2.5 is in PM10."""
+    return part in PARTICLES_WITHIN.get(whole, ()) or (part != whole and whole_of(part) == whole)
 
 
 def rules_for(substance: str, rules: Iterable[Rule[T]]) -> Iterable[Rule[T]]:

@@ -12,6 +12,10 @@ from htapmosaic.core.resources import data_folder
 
 HTAP_SUBSTANCES = ("SO2", "NOx", "CO", "NMVOC", "NH3", "PM10", "PM2.5", "BC", "OC")
 
+_IN_PM25 = ("PM1", "BC", "OC", "OM")
+PARTICLES_WITHIN = {"PM10": ("PM2.5", "PMcoarse", *_IN_PM25), "PM2.5": _IN_PM25}
+"""The substances whose mass each size of particles includes."""
+
 MOLAR_MASS_G = {
     "SO2": 64.066,
     "NOx": 46.006,

@@ -11,7 +11,7 @@ import numpy as np
 
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.errors import listing
-from htapmosaic.core.nmvoc_parts import rules_for, whole_of
+from htapmosaic.core.nmvoc_parts import is_within, rules_for, standard_name, whole_of
 from htapmosaic.core.periods import ALL_MONTHS
 from htapmosaic.core.reasons import KEPT, Booking, Reason, Why
 from htapmosaic.core.remarks import collected
@@ -129,7 +129,11 @@ def checked_scenarios(path: Path, mosaic: Mosaic) -> tuple[list[Scenario], list[
     with collected() as remarks:
         scenarios = read_scenarios(path, mosaic)
         _require_matches(scenarios, mosaic)
-    return scenarios, [*remarks.warnings, *_outranked(scenarios, mosaic)]
+    return scenarios, [
+        *remarks.warnings,
+        *_outranked(scenarios, mosaic),
+        *_left_alone(scenarios, mosaic),
+    ]
 
 
 def _outranked(scenarios: Sequence[Scenario], mosaic: Mosaic) -> Iterator[str]:
@@ -146,6 +150,24 @@ def _outranked(scenarios: Sequence[Scenario], mosaic: Mosaic) -> Iterator[str]:
             f"{scenarios[0].path.name}: nothing is changed by {listing(rows)}, since other rows "
             "come first for all of that mass. The row with the fewest * counts."
         )
+
+
+def _left_alone(scenarios: Sequence[Scenario], mosaic: Mosaic) -> list[str]:
+    """A model takes differences, so what is cut from PM2.5 alone comes back as coarse mass."""
+    found = []
+    for scenario in scenarios:
+        named = {standard_name(own.rule.substance) for own in scenario.changes}
+        held = [] if ANY in named else list(map(standard_name, mosaic.substances))
+        changed = [name for name in held if name in named]
+        # The parts of NMVOC follow it.
+        others = [name for name in held if name not in named and whole_of(name) not in named]
+        if left := [o for o in others if any(is_within(o, c) or is_within(c, o) for c in changed)]:
+            found.append(
+                f"{scenario.path.name} changes {listing(changed)} but not {listing(left, 4)}. "
+                "These include one another, and a model's species are made of their differences, "
+                "so it may get another change than is meant. Add rows for them."
+            )
+    return list(dict.fromkeys(found))
 
 
 def _require_matches(scenarios: Sequence[Scenario], mosaic: Mosaic) -> None:
