@@ -19,7 +19,7 @@ from htapmosaic.recipe.load import GivenRecipe
 RECIPE = Path("recipe")
 
 _TABLE = ("DataFrame",)
-_TAKEN = {
+OBJECTS_BY_KEY = {
     **dict.fromkeys(("boundaries", "regions"), ("GeoDataFrame", "Regions")),
     "domain": (*SHAPES, "DataArray"),
     "data": (*ARRAYS, "DataFrame", "GeoDataFrame"),
@@ -60,7 +60,7 @@ def source_table(source: Mapping[str, Any], name: str, scratch: Scratch) -> dict
         place, data = f"source {given['name']!r}", given.pop("data")
         if "files" in given:
             raise InputError("it has both `data` and `files`", "Keep one.", RECIPE, place)
-        if kind_of(data) not in _TAKEN["data"]:
+        if kind_of(data) not in OBJECTS_BY_KEY["data"]:
             raise _wrong_type(data, "data", place)
         told = _told_by(data, given)
         options = {**told.pop("options", {}), **given.get("options", {})}
@@ -113,7 +113,7 @@ def _plain(value: Any, key: str, owner: str, scratch: Scratch) -> Any:
     """As TOML has it. An object becomes the path of its scratch file."""
     place = f"source {owner!r}" if owner else None
     if kind := kind_of(value):
-        if kind not in _TAKEN.get(key, ()):
+        if kind not in OBJECTS_BY_KEY.get(key, ()):
             raise _wrong_type(value, key, place)
         return scratch.saved(value, key, owner).as_posix()
     if isinstance(value, np.ndarray | np.generic):
@@ -133,7 +133,7 @@ def _plain(value: Any, key: str, owner: str, scratch: Scratch) -> Any:
 
 
 def _wrong_type(value: object, key: str, place: str | None) -> InputError:
-    kinds = " or ".join(_TAKEN.get(key, ()))
+    kinds = " or ".join(OBJECTS_BY_KEY.get(key, ()))
     plain = "" if key == "data" else "what a recipe's file has there"
     return InputError(
         f"`{key}` cannot be of the type {type(value).__name__}",

@@ -21,7 +21,7 @@ class Modules:
 
     def __init__(self, package: str, group: str, noun: str, needs: Sequence[str]) -> None:
         """`needs` are the functions that each must define."""
-        self._package, self._group, self._noun, self._needs = package, group, noun, needs
+        self._package, self.group, self._noun, self.needs = package, group, noun, needs
 
     def own_names(self) -> list[str]:
         return sorted(own.name for own in pkgutil.iter_modules(sys.modules[self._package].__path__))
@@ -33,9 +33,9 @@ class Modules:
             return importlib.import_module(f"{self._package}.{name}")
         else:
             module = self._installed(name).load()
-        for lacking in (own for own in self._needs if not callable(getattr(module, own, None))):
+        for lacking in (own for own in self.needs if not callable(getattr(module, own, None))):
             remedy = (
-                f"Define {' and '.join(self._needs)} in it, as the manual's page on plug-ins shows."
+                f"Define {' and '.join(self.needs)} in it, as the manual's page on plug-ins shows."
             )
             raise InputError(f"the {self._noun} has no function `{lacking}`", remedy, str(name))
         return module
@@ -58,7 +58,7 @@ class Modules:
     def _installed(self, name: str) -> Any:
         from importlib.metadata import entry_points
 
-        points = {point.name.casefold(): point for point in entry_points(group=self._group)}
+        points = {point.name.casefold(): point for point in entry_points(group=self.group)}
         if name.casefold() not in points:
             known = [*self.own_names(), *sorted(points)]
             raise InputError(

@@ -14,15 +14,15 @@ from typing import Any
 
 from htapmosaic.core.plugin_modules import Modules
 
-_WRITERS = Modules(__name__, "htapmosaic.writers", "format", ("write", "read_back"))
-format_names = _WRITERS.own_names
+WRITERS = Modules(__name__, "htapmosaic.writers", "format", ("write", "read_back"))
+format_names = WRITERS.own_names
 
 
 def find_writer(written: str) -> tuple[str, Any]:
     """The format's name and its writer, from a name or the path of a user's own."""
     is_file = written.casefold().endswith(".py")
     name = Path(written).stem.casefold() if is_file else written.casefold()
-    module = _WRITERS.find(Path(written).expanduser() if is_file else name)
+    module = WRITERS.find(Path(written).expanduser() if is_file else name)
     if hasattr(module, "TAKES"):
         return name, module
     from htapmosaic.exporting.plugin_writer import PluginWriter

@@ -16,7 +16,7 @@ from htapmosaic.read.reading import Reading
 
 ADAPTERS = Modules(__name__, "htapmosaic.adapters", "adapter", ("read",))
 
-_OPTIONS_OF_ALL = ("substance_names", "lumped_unit")
+OPTIONS_OF_ALL = ("substance_names", "lumped_unit")
 
 
 def read_layers(reading: Reading) -> list[Layer]:
@@ -25,7 +25,7 @@ def read_layers(reading: Reading) -> list[Layer]:
         adapter = ADAPTERS.find(name)
     except InputError as error:
         raise error.at(str(reading.file)) from error.__cause__
-    options = [*getattr(adapter, "OPTIONS", ()), *_OPTIONS_OF_ALL]
+    options = [*getattr(adapter, "OPTIONS", ()), *OPTIONS_OF_ALL]
     for option in reading.layout.options:
         if option not in options:
             raise reading.error(
