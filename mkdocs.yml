@@ -3,6 +3,8 @@ site_description: Compile gridded emission inventories into one mosaic, and acco
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - style.css
 validation:
   omitted_files: warn
   anchors: warn
