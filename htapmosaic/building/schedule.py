@@ -20,6 +20,7 @@ from htapmosaic.core.remarks import collected
 from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.substances import substance_order
 from htapmosaic.core.version import __version__
+from htapmosaic.countries.shares import WORLD, country_shares
 from htapmosaic.priority import Claim, filled_in
 from htapmosaic.read.records import Record
 from htapmosaic.sectors.assign import too_coarse
@@ -60,6 +61,9 @@ def _schedule(recipe_path: str | os.PathLike[str], jobs: int) -> Schedule:
     sources = tuple(Source(entry, setting) for entry in recipe.sources)
     pool = ThreadPoolExecutor(jobs)
     try:
+        # Listing files keeps only one core busy, so another fetches or works out the shares.
+        if jobs > 1 and recipe.grid.size <= WORLD.size:
+            pool.submit(country_shares, setting.boundaries, recipe.grid)
         for source in sources:
             source.scan(pool.map)
     finally:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from htapmosaic.core.cache import cached_json
+from htapmosaic.core.cache import cached_arrays, cached_json
 from htapmosaic.core.checksums import file_sha256
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError, listing, suggestion
@@ -37,6 +37,7 @@ _COUNTRIES = Limit(30_000, "different codes in the boundaries", "Dissolve them i
 _NO_CODE = ("", "-99", "-99.0", "none", "nan")
 _REGION_COLUMNS = ("code", "iso_3166_2", "region", "id")
 _countries: Memo[_Countries] = Memo(budget=0)
+_polygons: Memo[np.ndarray] = Memo(budget=0)
 
 
 class _Files(NamedTuple):
@@ -70,7 +71,20 @@ class Boundaries:
 
     def polygons(self) -> np.ndarray:
         """One shape for each code but SEA, in order. They do not overlap, and some may be empty."""
-        return _read(self.key, self.files).polygons
+        import shapely
+
+        def packed() -> dict[str, np.ndarray]:
+            texts = shapely.to_wkb(_read(self.key, self.files).polygons)
+            ends = np.cumsum(list(map(len, texts)))
+            return {"wkb": np.frombuffer(b"".join(texts), np.uint8), "ends": ends}
+
+        def unpacked() -> np.ndarray:
+            stored = cached_arrays("polygons", self.key, packed)
+            return shapely.from_wkb(
+                [own.tobytes() for own in np.split(stored["wkb"], stored["ends"][:-1])]
+            )
+
+        return _polygons.get(self.key, unpacked)
 
     def attributes(self) -> dict[str, dict[str, Any]]:
         """By code: name, population and GDP with their years, if known, and a region's country."""
@@ -108,6 +122,7 @@ def load_boundaries(
 
         read = _read(key, files)
         country_of = {c: own["country"] for c, own in read.attributes.items() if "country" in own}
+        cached_json("attributes", key, lambda: read.attributes)  # while they are at hand
         is_region = np.isin(read.codes, list(country_of)) & ~shapely.is_empty(read.polygons)
         return {
             "codes": read.codes,

@@ -6,7 +6,7 @@ import numpy as np
 
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.countries.boundaries import Boundaries
-from htapmosaic.countries.nearest import NearestCountry
+from htapmosaic.countries.nearest import nearest_of_all
 
 
 def countries_at(boundaries: Boundaries, lon: Floats, lat: Floats) -> Ints:
@@ -20,7 +20,7 @@ def countries_at(boundaries: Boundaries, lon: Floats, lat: Floats) -> Ints:
     holder, held = points.query(boundaries.polygons(), "intersects")
     countries[held] = holder
     if (afloat := np.flatnonzero(countries < 0)).size:
-        countries[afloat] = NearestCountry(boundaries).owners_of_water(lon[afloat], lat[afloat])
+        countries[afloat] = nearest_of_all(boundaries).owners_of_water(lon[afloat], lat[afloat])
     return countries
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats, Ints
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid, unit_vectors
+from htapmosaic.core.memo import Memo
 from htapmosaic.countries.boundaries import Boundaries
 
 OFFSHORE_REACH_M = 370_000.0
@@ -15,6 +16,13 @@ OFFSHORE_REACH_M = 370_000.0
 # Outlines are sampled about this finely, so distances are right to some 3 km.
 _SPACING_DEG = 0.03
 _CELLS_ACROSS_A_BLOCK = 10
+
+_of_all: Memo[NearestCountry] = Memo(budget=0)
+
+
+def nearest_of_all(boundaries: Boundaries) -> NearestCountry:
+    """The last one is remembered, since it is slow to set up."""
+    return _of_all.get(boundaries.key, lambda: NearestCountry(boundaries))
 
 
 class NearestCountry:

@@ -10,12 +10,12 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats, Ints, expand_ranges, sums_by
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.digests import digest
-from htapmosaic.core.grids import GLOBE, Grid, LatLonGrid, PolygonGrid
+from htapmosaic.core.grids import GLOBE, Bounds, Grid, LatLonGrid, PolygonGrid
 from htapmosaic.core.layers import Terrain
 from htapmosaic.core.memo import Memo
 from htapmosaic.countries.boundaries import Boundaries
 from htapmosaic.countries.exact import countries_at, land_parts
-from htapmosaic.countries.nearest import NearestCountry
+from htapmosaic.countries.nearest import nearest_of_all
 from htapmosaic.regrid.coverage import polygon_overlaps
 from htapmosaic.regrid.cutting import cell_polygons
 from htapmosaic.regrid.geometry import centres
@@ -26,7 +26,9 @@ SHARE_STEP_DEG = 0.1
 WORLD = LatLonGrid.regular(GLOBE, SHARE_STEP_DEG)
 DEGREES = LatLonGrid.regular(GLOBE, 1)
 
-_CELLS_PER_BAND = 2_000_000
+# Each band cuts all outlines again, so `WORLD` is one.
+_CELLS_PER_BAND = 6_500_000
+_PART_STEP_DEG, _LARGEST_PART = 5, 1 / 16
 # Neighbours' outlines may leave slivers between them, which are no water.
 _ALL_LAND = 0.999
 _in_memory: Memo[Shares] = Memo(budget=8_000_000, size=lambda shares: shares.grid.size)
@@ -102,9 +104,28 @@ def country_shares(boundaries: Boundaries, grid: Grid) -> Shares:
     )
 
 
+def world_around(bounds: Bounds) -> LatLonGrid:
+    """A part of `WORLD` that holds the box with a margin, or all of it unless the box is small.
+
+    Its cells have the shares that they have in `WORLD`, and are quicker to work out.
+    """
+    corners = np.add(bounds, [-1, -1, 1, 1]) / _PART_STEP_DEG
+    west, south = np.maximum(np.floor(corners[:2]) * _PART_STEP_DEG, GLOBE[:2])
+    east, north = np.minimum(np.ceil(corners[2:]) * _PART_STEP_DEG, GLOBE[2:])
+    if not (west < east and (east - west) * (north - south) <= _LARGEST_PART * 360 * 180):
+        return WORLD
+    return LatLonGrid.regular((west, south, east, north), SHARE_STEP_DEG)
+
+
+def bounds_of_points(lon: Floats, lat: Floats) -> Bounds:
+    """Between -180 and 180."""
+    lon = (lon + 180) % 360 - 180
+    return lon.min(initial=180), lat.min(initial=90), lon.max(initial=-180), lat.max(initial=-90)
+
+
 def _of_lat_lon(boundaries: Boundaries, grid: LatLonGrid) -> dict[str, np.ndarray]:
     """In bands of rows, to bound the memory."""
-    segments, nearest = polygon_segments(boundaries.polygons()), NearestCountry(boundaries)
+    segments, nearest = polygon_segments(boundaries.polygons()), nearest_of_all(boundaries)
     bands = []
     for first, band in grid.bands(_CELLS_PER_BAND):
         land = polygon_overlaps(segments, band)
@@ -122,9 +143,9 @@ def _of_pixels(boundaries: Boundaries, grid: PolygonGrid) -> dict[str, np.ndarra
     """Only the pixels near a border need to be cut by the countries' outlines."""
     import shapely
 
-    world = country_shares(boundaries, WORLD)
     lon, lat = centres(grid, np.arange(grid.size))
-    in_world = WORLD.cells_at(lon, lat)
+    around = world_around(bounds_of_points(lon, lat))
+    world, in_world = country_shares(boundaries, around), around.cells_at(lon, lat)
     owner, near = world.owner[in_world], np.flatnonzero(world.near_border[in_world])
     owner[near] = countries_at(boundaries, lon[near], lat[near])
     pixel, country, land = land_parts(boundaries, cell_polygons(grid, near))

@@ -10,7 +10,7 @@ from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.grids import Grid, LatLonGrid, Points, Shapes
 from htapmosaic.countries.boundaries import SEA, Boundaries, load_boundaries
 from htapmosaic.countries.exact import countries_at
-from htapmosaic.countries.nearest import NearestCountry
+from htapmosaic.countries.nearest import nearest_of_all
 from htapmosaic.read.records import Record
 from htapmosaic.read.source_block import Line
 from htapmosaic.regrid.geometry import centres
@@ -87,7 +87,7 @@ def _held(records: list[Record], year: int) -> list[str]:
     if len(held) > 1:  # a grid of several countries also holds the small ones that it fills
         held |= set(np.setdiff1d(met, [_WATER, *np.unique(empty)]).tolist())
     afloat = (met == _WATER).all(axis=1) & np.isfinite(lon[:, 4] + lat[:, 4])
-    owners = NearestCountry(boundaries).owners_of_water(lon[afloat, 4], lat[afloat, 4])
+    owners = nearest_of_all(boundaries).owners_of_water(lon[afloat, 4], lat[afloat, 4])
     return [boundaries.codes[own] for own in held] + [SEA] * (boundaries.sea in owners)
 
 

@@ -11,11 +11,13 @@ import numpy as np
 from htapmosaic.core.arrays import sums_by
 from htapmosaic.core.cache import cached_json
 from htapmosaic.core.digests import code_digest, digest
+from htapmosaic.core.grids import Bounds, Points
 from htapmosaic.core.reasons import Why
 from htapmosaic.countries.boundaries import Boundaries
-from htapmosaic.countries.shares import WORLD
+from htapmosaic.countries.shares import bounds_of_points, world_around
 from htapmosaic.locate.domains import Domain, Edges
 from htapmosaic.locate.locator import Locator
+from htapmosaic.locate.reach import domain_of
 from htapmosaic.read.records import Record
 
 
@@ -30,6 +32,13 @@ def national_totals(records: Iterable[Record], boundaries: Boundaries) -> dict[s
     return totals
 
 
+def _bounds(record: Record) -> Bounds:
+    """A box that holds all of its mass that counts."""
+    if isinstance(points := record.layer().geometry, Points):
+        return bounds_of_points(points.lon, points.lat)
+    return domain_of([record]).bounds
+
+
 def _as_in_the_file(record: Record, boundaries: Boundaries) -> dict[str, float]:
     if (stated := record.kg_by_label) is not None:
         totals: dict[str, float] = defaultdict(float)
@@ -40,7 +49,9 @@ def _as_in_the_file(record: Record, boundaries: Boundaries) -> dict[str, float]:
 
     def add_up() -> dict[str, float]:
         own = [Domain(record.domain)] if record.domain else []
-        locator = Locator(record, WORLD, boundaries, edges=Edges(tuple(own)))
+        locator = Locator(
+            record, world_around(_bounds(record)), boundaries, edges=Edges(tuple(own))
+        )
         counts = np.array([zone is not None and zone.issuperset(own) for zone in locator.zones])
         kg = np.zeros(len(locator.countries))
         for masses in record.load(record.data_year):

@@ -72,4 +72,7 @@ def only_areas(shape: Any) -> Any:
     import shapely
 
     parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.MultiPolygon([p for p in parts if p.geom_type == "Polygon" and not p.is_empty])
+    is_area = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(
+        parts
+    )
+    return shapely.multipolygons(parts[is_area]) if is_area.any() else shapely.MultiPolygon()

@@ -26,6 +26,7 @@ Names = Mapping[str, str | Sequence[str]]
 
 
 @lru_cache(4096)
+@lru_cache(4096)
 def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
@@ -143,6 +144,7 @@ def _label(axis: str, stem: str) -> str:
     return stem if is_known_substance(stem) else ""
 
 
+@lru_cache(4096)
 def _parts(name: str) -> tuple[str, str]:
     """A header's name, and its unit. In "NOx (as NO2)" the brackets belong to the name."""
     parts = _IN_BRACKETS.fullmatch(name.strip())
