@@ -1,44 +1,59 @@
-"""Installs the package outside the checkout, from a wheel and from a git URL, and runs it.
+"""Installs the package from a wheel and from a git URL, each into a new environment, and runs it.
 
 The dependencies are borrowed from the environment that runs this script, which saves minutes.
+With `--fresh` they are installed too, without the extras, which shows that they are all declared.
 """
 
 from __future__ import annotations
 
+import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
+import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+# Between them these need every kind of file that the package ships.
+COMMANDS = {
+    "wheel": ["demo demo", "totals demo/mosaic --by source"],
+    "git": ["report stored", "export stored --format hemco -o hemco"],
+}
 
 
-def installed(requirement: str, folder: Path) -> dict[str, bytes]:
-    subprocess.run(
-        [*PIP, "install", "--no-deps", "--no-compile", "-t", folder, requirement], check=True
-    )
-    files = (path for path in (folder / "htapmosaic").rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+def install(requirement: str, environment: Path, is_fresh: bool) -> dict[Path, bytes]:
+    """Returns the package's files."""
+    venv.create(environment, symlinks=True)
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(environment)}))
+    options = [] if is_fresh else ["--no-deps", "--no-compile"]
+    python = environment / "bin/python"
+    subprocess.run([*PIP, "--python", python, "install", *options, requirement], check=True)
+    if not is_fresh:
+        # Python does not follow that folder's own .pth files, one of which leads to the checkout.
+        (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    files = (path for path in (packages / "htapmosaic").rglob("*") if path.suffix != ".pyc")
+    return {path.relative_to(packages): path.read_bytes() for path in files if path.is_file()}
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        subprocess.run(["git", "clone", "--quiet", CHECKOUT, scratch / "clone"], check=True)
-        subprocess.run([*PIP, "wheel", "--no-deps", "-w", scratch, scratch / "clone"], check=True)
-        from_wheel = installed(str(next(scratch.glob("*.whl"))), scratch / "wheel")
-        from_git = installed(f"git+{(scratch / 'clone').as_uri()}", scratch / "git")
-        if from_wheel != from_git:
+        scratch, is_fresh = Path(name), "--fresh" in sys.argv
+        clone, elsewhere = scratch / "clone", scratch / "elsewhere"
+        subprocess.run(["git", "clone", "--quiet", CHECKOUT, clone], check=True)
+        subprocess.run([*PIP, "wheel", "--no-deps", "-w", scratch, clone], check=True)
+        from_wheel = install(str(next(scratch.glob("*.whl"))), scratch / "wheel", is_fresh)
+        if from_wheel != install(f"git+{clone.as_uri()}", scratch / "git", is_fresh):
             sys.exit("The wheel and the git URL install different files.")
-        # Without `site`, the editable install of the checkout cannot be found.
-        paths = [str(scratch / "wheel"), sysconfig.get_path("purelib")]
-        program = f"import sys; sys.path += {paths!r}; from htapmosaic.cli.main import main; main()"
-        for arguments in (["demo", "demo"], ["totals", "demo/mosaic", "--by", "source"]):
-            subprocess.run(
-                [sys.executable, "-I", "-S", "-c", program, *arguments], cwd=scratch, check=True
-            )
+        shutil.copytree(clone / "tests/compatibility/format-2/mosaic", elsewhere / "stored")
+        shutil.rmtree(clone)
+        for environment, commands in COMMANDS.items():
+            # -I keeps a PYTHONPATH to the checkout out.
+            program = [scratch / environment / "bin" / own for own in ("python", "htapmosaic")]
+            for command in commands:
+                arguments = [program[0], "-I", program[1], *command.split()]
+                subprocess.run(arguments, cwd=elsewhere, check=True)
 
 
 if __name__ == "__main__":
