@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from htapmosaic.core.errors import InputError
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.hourly_line import HourlyLine
 from htapmosaic.exporting.settings import model_settings
 from htapmosaic.exporting.tags import REST
@@ -65,7 +66,7 @@ def streams_of(line: HourlyLine) -> list[Stream]:
             "Build the mosaic in a scheme with fewer sectors.",
         )
     if (files := len(streams) + len(line.streams)) > _MOST_FILES:
-        line.job.warn(
+        warn(
             f"CMAQ will hold {files} files of emissions open, and its I/O API takes 256 files of "
             "all kinds. Give fewer tags, or build that library with a larger MXFILE3."
         )

@@ -11,6 +11,7 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Grid
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind
 from htapmosaic.months.fields import read_field
@@ -62,7 +63,7 @@ class HeatingDays:
         demand /= demand.mean(axis=1, keepdims=True)
         factors = self._temperature.at(demand, self._grid, np.arange(self._grid.size)).T
         if lacking := np.isnan(factors[0]).mean():
-            self._job.warn(
+            warn(
                 f"{self._temperature.name} has no temperature in {lacking:.1%} of the domain's "
                 "cells. There, heating is the same on every day of the month."
             )

@@ -13,6 +13,7 @@ from scipy.sparse import csc_array, csr_array
 
 from htapmosaic.core.arrays import Bools, Floats, Ints, distinct
 from htapmosaic.core.errors import InputError, listing
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.domain import Domain
 from htapmosaic.exporting.heating import HeatingDays
 from htapmosaic.exporting.heights import LOWEST_LAYER_M, layer_shares
@@ -187,12 +188,12 @@ class HourlyLine(Line):
                 self._load(time)
         self._unload()
         if self._heating and not self._heating.is_used:
-            self.job.warn("--heating changes nothing, since no small combustion is exported.")
+            warn("--heating changes nothing, since no small combustion is exported.")
         if self._lowered:
             tops_m = self.layer_tops_m
             where = "at the surface" if len(tops_m) < 2 else f"below {tops_m[-1]:,.0f} m"
             remedy = "" if tops_m else " --layer-tops gives the model's layers."
-            self.job.warn(
+            warn(
                 f"The files have no layer for the higher releases of {listing(self._lowered)}, "
                 f"so all of their mass is {where}.{remedy}"
             )

@@ -39,7 +39,6 @@ class Job:
     format: str
     options: Options
     folder: Folder
-    warnings: list[str] = field(default_factory=list)
     label_parts: list[str] = field(default_factory=list)
     """What tells this export from others of its format that may share the folder."""
 
@@ -173,10 +172,6 @@ class Job:
 
     def is_aircraft(self, sector: str) -> bool:
         return "AIR" in self.table_names(sector)
-
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
 
     def origin(self) -> str:
         """One line for the files' headers."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from htapmosaic.core.reasons import Booking
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.heights import SURFACE, Band, Bands, Heights
 from htapmosaic.exporting.job import Job, table_substance
 from htapmosaic.sectors.categories import category
@@ -35,7 +36,7 @@ class Kinds:
         self._job, self.output, self._heights = job, output, heights
         self._substance = table_substance(output.substance)
         self.accounts = job.mosaic.accounts(output)
-        self._shares = CategoryShares(job.mosaic, output, self._substance, job.warn)
+        self._shares = CategoryShares(job.mosaic, output, self._substance, warn)
 
     def of(
         self, origin: tuple[Booking, str], bands: Bands | None = None, zone: str = "UTC"
@@ -63,7 +64,7 @@ class Kinds:
 
     def _warn_of_unknown_phase(self, kind: Kind) -> None:
         if not self._heights.is_stated(self._substance, kind.names, kind.country):
-            self._job.warn(
+            warn(
                 f"{kind.source or 'The mosaic'} does not tell the phases of flight apart, so its "
                 f"aircraft are all released at {kind.bands[0].bottom_m:,.0f} m or higher. "
                 "--heights takes other shares."

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from htapmosaic.core.arrays import Floats, Ints, distinct
 from htapmosaic.core.grids import Points
 from htapmosaic.core.periods import month_seconds
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.heights import SURFACE, Band, Bands
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind, Kinds
@@ -40,7 +41,7 @@ class Placed:
         mixtures = [[(Kind(), 1.0)]]
         if kinds is not None and len(entry):
             zone = regridder.zones_of(kept.cell[entry], place, points) if by_zone else mixture
-            bands, own_bands = _own_bands(job, points) if points else ([None], mixture)
+            bands, own_bands = _own_bands(points) if points else ([None], mixture)
             if points and stacks:
                 # The hourly line, or the model, raises these plumes.
                 is_stack = (stack := stacks.numbers(points)) >= 0
@@ -73,10 +74,10 @@ class Placed:
         return Rates(self._placement.matrix(kg, month_seconds(year)[month - 1]), self._shares)
 
 
-def _own_bands(job: Job, points: Points) -> tuple[list[Bands | None], Ints]:
+def _own_bands(points: Points) -> tuple[list[Bands | None], Ints]:
     """The points' release heights, and each point's number among them. The first is None."""
     if lacks_exhaust(points):
-        job.warn(
+        warn(
             "Some stacks lack a diameter, temperature or velocity, so their mass is released at "
             "the stack's top. Give these columns, or the height of release as `height_m`."
         )

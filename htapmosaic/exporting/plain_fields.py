@@ -11,6 +11,7 @@ import numpy as np
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.grids import Grid, LatLonGrid
 from htapmosaic.core.periods import ALL_MONTHS, month_seconds
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.lat_lon import chosen_grid
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.line import MonthlyLine
@@ -78,7 +79,7 @@ class PlainLine(MonthlyLine):
         if not job.options.sum_sectors:
             return plain_files(self, lambda sector: sector)
         if any(job.is_aircraft(output.sector) for output in self.contents):
-            job.warn("The sums include aircraft in flight: do not release them at the surface.")
+            warn("The sums include aircraft in flight: do not release them at the surface.")
         return plain_files(self, lambda _: ALL_SECTORS)
 
     def record_seconds(self, year: int) -> Floats:

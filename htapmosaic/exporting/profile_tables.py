@@ -12,6 +12,7 @@ import numpy as np
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.reasons import KEPT
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.rules import ANY, ByCountry, Rule, select
 from htapmosaic.core.substances import substance_name
 from htapmosaic.core.tables import Table
@@ -203,7 +204,7 @@ def _warn_of_unmatched(job: Job, resolved: Sequence[Resolved[T]]) -> None:
     for (file, place), ((row, _, _), *_) in left.items():
         by_file[file].append(f"{place} ({row.key})")
     for file, lines in by_file.items():
-        job.warn(f"{file}: nothing in the mosaic matches {listing(lines, 5)}.")
+        warn(f"{file}: nothing in the mosaic matches {listing(lines, 5)}.")
 
 
 def _held(job: Job) -> Iterator[tuple[str, bool, dict[str, set[str]]]]:

@@ -19,7 +19,7 @@ from htapmosaic.core.built_folder import as_pattern
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.masses import format_mass
 from htapmosaic.core.notebook import as_html
-from htapmosaic.core.remarks import collected
+from htapmosaic.core.remarks import collected, warn
 from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.version import __version__
 from htapmosaic.exporting.balance import FILES, Entry, entries_as_rows
@@ -126,7 +126,7 @@ def _export(
     read = [str(mosaic.folder), *_files_in(options)]
     with output_folder(target, *read) as folder, collected() as remarks:
         if scenario is not None:
-            mosaic = ChangedMosaic(mosaic, scenario, folder.scratch, remarks.warnings.append)
+            mosaic = ChangedMosaic(mosaic, scenario, folder.scratch, warn)
         job = Job(mosaic, format_name, options, folder)
         balance: list[Entry] = []
         found_in: dict[str, list[str]] = defaultdict(list)
@@ -143,15 +143,14 @@ def _export(
             for text in balance_warnings(line, own):
                 found_in[text].append(line.name)
         if isinstance(mosaic, ChangedMosaic) and not mosaic.changes_what_was_read():
-            job.warn("No row of --changes fits the substances, sectors and years of this export.")
+            warn("No row of --changes fits the substances, sectors and years of this export.")
         if lost := sorted(folder.earlier_contents(job.label).difference(job.contents())):
-            job.warn(
+            warn(
                 f"This replaces an export that also had {listing(lost)}. Its balance, its lines "
                 "for the model and its files of the same name no longer hold them. Export all "
                 "that the model needs in one go."
             )
-        warnings = _with_names(found_in, domains)
-        warnings += [*job.warnings, *dict.fromkeys(remarks.warnings), *remarks.notes]
+        warnings = [*_with_names(found_in, domains), *remarks.warnings, *remarks.notes]
         warnings = list(map(without_scratch, warnings))
         files = _publish(job, line.mechanism, balance, warnings)
         return Export(files, balance, warnings, line.mechanism.name)

@@ -13,6 +13,7 @@ from htapmosaic.core.errors import listing
 from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.core.reasons import KEPT, Booking
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.heights import Heights
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind, Kinds
@@ -186,7 +187,7 @@ class Portion:
             if not (parts := self._mechanism.taken_out(species, self.output.substance)):
                 continue
             if absent := [name for name in parts if name not in job.mosaic.substances]:
-                job.warn(
+                warn(
                     f"The mosaic has no {listing(absent)} to take from {self.output.substance}, so "
                     f"{species.name} holds that mass too."
                 )
@@ -224,7 +225,7 @@ class Portion:
     def _read(self, output: Output) -> KeptMass:
         mosaic = self._job.mosaic
         if mosaic.is_edited(output):
-            self._job.warn(f"{output.file} was changed after the build. The export follows it.")
+            warn(f"{output.file} was changed after the build. The export follows it.")
         return self._job.kept(output, self._speciator.is_in_domain)
 
 

@@ -60,7 +60,7 @@ class Profiles:
 
     @property
     def warnings(self):
-        return self._remarks.warnings + self.job.warnings
+        return self._remarks.warnings
 
     def _names(self, category):
         sector = self.job.mosaic.scheme.sector_of.get(category)

@@ -10,6 +10,7 @@ import numpy as np
 
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting import plain_fields
 from htapmosaic.exporting.balance import Found
 from htapmosaic.exporting.cf_grid import add_cf_grid, row_order
@@ -61,7 +62,7 @@ def _model_domain(job: Job) -> Domain | None:
         )
     domain = any_domain(*job.one_domain())
     for text in domain.attributes.get(WARNINGS, ()):
-        job.warn(text)
+        warn(text)
     return domain
 
 

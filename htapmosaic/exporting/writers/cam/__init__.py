@@ -11,6 +11,7 @@ import numpy as np
 from htapmosaic.core.errors import listing
 from htapmosaic.core.grids import Mesh
 from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.domain import Domain, domain_dataset, domain_path
 from htapmosaic.exporting.domains.lat_lon import CENTRES, cam_centres, global_grid_round
 from htapmosaic.exporting.domains.mesh import WARNINGS, is_mesh, mesh_domain, without_corners
@@ -46,12 +47,12 @@ def write(job: Job) -> Iterator[MonthlyLine]:
                 namelist.add_file(file)
     namelist.write()
     if lowered:
-        job.warn(
+        warn(
             f"CAM takes no elevated files for {listing(dict.fromkeys(lowered), 40)}, so their "
             "mass from stacks and airports is emitted at the surface."
         )
     if calendar.isleap(year):
-        job.warn(
+        warn(
             f"February {year} emits its mass in 28 days, for CAM's calendar NO_LEAP. With "
             "GREGORIAN that month gets 3.6 % too much."
         )
@@ -69,7 +70,7 @@ def _domain(job: Job) -> Domain:
         if has_corners:
             domain = mesh_domain(path)
             for text in domain.attributes.get(WARNINGS, ()):
-                job.warn(text)
+                warn(text)
             return domain
     centres = cam_centres(path, name)
     return Domain(global_grid_round(*centres), {CENTRES: centres})

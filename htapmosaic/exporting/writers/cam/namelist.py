@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from htapmosaic.core.errors import listing
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.tables import read_table
 from htapmosaic.exporting.job import Job
@@ -61,7 +62,7 @@ class Namelist:
         for name, entries in self._entries.items():
             lines += self._list(name, entries, dropped[name])
         job.folder.new_text(self._name, "\n".join(lines) + "\n")
-        job.warn(
+        warn(
             f"The lists in {self._name} replace CAM's default ones. Add the entries that it says "
             "to keep, or the run has no fires, soils, oceans and volcanoes."
         )
@@ -105,12 +106,12 @@ class Namelist:
                 elif also in held:
                     twice[substance].add(also)
         if text := _in_words(lost):
-            self._job.warn(
+            warn(
                 f"The default entries to drop also hold what this export lacks: {text}. "
                 "CAM will emit none of that."
             )
         if text := _in_words(twice):
-            self._job.warn(
+            warn(
                 f"The default entries to keep also hold some of this export: {text}. "
                 "CAM will emit that twice."
             )
@@ -125,12 +126,12 @@ class Namelist:
             len(entry.encode(errors="replace")) > _LONGEST_ENTRY or "*" in entry
             for entry in entries
         ):
-            self._job.warn(
+            warn(
                 f"CAM cuts an entry at {_LONGEST_ENTRY} characters, and takes what precedes a * "
                 f"for a factor. Move the files to a plainer path, and change {self._name}."
             )
         if (count := max(map(len, self._entries.values()))) > _MOST_ENTRIES:
-            self._job.warn(
+            warn(
                 f"A list has {count} entries, and CAM reads only as many as it has tracers, about "
                 "200 with the defaults that stay. Export fewer tags or substances."
             )

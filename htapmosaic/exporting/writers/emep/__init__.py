@@ -34,7 +34,7 @@ def write(job: Job) -> Iterator[MonthlyLine]:
         for output in line.contents:
             fields.add(line.portion(output))
         fields.warn_of_crowded_cells()
-        sectors = Sectors(job, ((field.release, kg) for field, kg in fields.kg.items()))
+        sectors = Sectors(((field.release, kg) for field, kg in fields.kg.items()))
         codes = final_codes(job, ((field.code, field.tag) for field in fields.kg))
         write_file(path, job, fields, sectors, codes)
     write_config(job, path.name, sectors, codes, fields.categories)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 from htapmosaic.core.errors import listing
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.rules import ANY
 from htapmosaic.core.tables import read_table
@@ -36,7 +37,7 @@ def write_config(
         *sectors.lines(),
     ]
     if job.options.quantity == "flux":
-        job.warn(_FOR_FLUXES)
+        warn(_FOR_FLUXES)
     if job.options.tag:
         lines += _tags(job, codes)
     job.folder.new_text(f"config_{job.label}.nml", "\n".join(lines) + "\n")
@@ -51,7 +52,7 @@ def _path(job: Job, name: str) -> str:
         fault = f"cuts a path at {_LONGEST_PATH} characters"
     else:
         return job.folder.fortran_path(name)
-    job.warn(
+    warn(
         f"The EMEP model {fault}, so the lines name the files without their folder. "
         "Link or copy them into the folder where the model runs."
     )
@@ -91,7 +92,7 @@ def _tags(job: Job, codes: Codes) -> Iterator[str]:
     if left_out := [tag for tag in tags if tag not in groups]:
         yield f"! No group has room for {listing(left_out, len(left_out))}."
         if left_out != job.tags[-1:]:
-            job.warn(
+            warn(
                 f"Local fractions hold {_MOST_GROUPS} groups of {_MOST_IN_A_GROUP} codes, so the "
                 f"lines have none for {listing(left_out)}. The femis file has all tags."
             )

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from htapmosaic.core.errors import InputError, listing
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.rules import ANY
 from htapmosaic.core.tables import read_table
@@ -39,7 +40,7 @@ def codes_of(job: Job, countries: Iterable[str]) -> list[str]:
     countries = list(map(listed, countries))
     if unknown := sorted(set(countries) - known.keys()):
         for_message = sorted({*map(listed, job.mosaic.shares.codes), *unknown} - known.keys())
-        job.warn(
+        warn(
             f"The EMEP model has no code for {listing(for_message)}. Their mass is under "
             f"{known[ANY]}, without national time factors."
         )
@@ -66,7 +67,7 @@ def final_codes(job: Job, used: Iterable[tuple[str, str]]) -> Codes:
                     "Give fewer tags that share a code with other countries.",
                 )
             codes[code, tag] = borrowed[tag]
-            job.warn(
+            warn(
                 f"The tag {tag} shares the model's code {code} with {keeper}, so that mass is "
                 f"under {borrowed[tag]}. It loses the time factors and splits of {code}."
             )

@@ -13,6 +13,7 @@ from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.core.reasons import KEPT
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.tiles import Tiling
 from htapmosaic.countries.boundaries import SEA
 from htapmosaic.exporting.job import table_substance
@@ -91,7 +92,7 @@ class Fields:
             is_own = kind.bands != heights.bands(*where)
             releases = {usual: 1.0}
             if is_own or heights.is_stated(*where):
-                releases = stated_releases(job, usual.gnfr, kind, by_level=is_own)
+                releases = stated_releases(usual.gnfr, kind, by_level=is_own)
             for release, share in releases.items():
                 rows.append(row)
                 columns.append(numbers.setdefault((release, codes[row], kind.tag), len(numbers)))
@@ -145,7 +146,7 @@ class Fields:
 
     def warn_of_crowded_cells(self) -> None:
         if (most := self._crowds.max()) > _MOST_IN_A_CELL:
-            self._line.job.warn(
+            warn(
                 f"Up to {most} variables meet in a cell of {_MODEL_CELL_DEGREES}°, and the EMEP "
                 f"model stops if one of its cells has more than {_MOST_IN_A_CELL}. If so, raise "
                 "NEmis_source_ijMAX in EmisDef_mod.f90."

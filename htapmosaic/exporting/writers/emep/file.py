@@ -13,6 +13,7 @@ from isal import isal_zlib
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.core.periods import ALL_MONTHS, month_seconds
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.balance import Found
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.line import MonthlyLine
@@ -37,7 +38,7 @@ _NEAR_THE_DATE_LINE = 175
 def write_file(path: Path, job: Job, fields: Fields, sectors: Sectors, codes: Codes) -> None:
     year, names = job.years[0], _names(fields, sectors, codes)
     if len(names) > _MOST_VARIABLES:
-        job.warn(
+        warn(
             f"The file has {len(names):,} variables. Raise NEmis_sourcesMAX in EmisDef_mod.f90 "
             f"from {_MOST_VARIABLES:,}, or the model stops."
         )

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from htapmosaic.core.arrays import Floats
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.rules import for_sector
 from htapmosaic.core.tables import read_table
 from htapmosaic.exporting.heights import LANDING_AND_TAKE_OFF_TOP_M, layer_shares
-from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind
 
 Profile = tuple[float, ...]
@@ -68,7 +68,7 @@ def _usual(gnfr: Gnfr) -> Release:
     return Release(gnfr, _levels()[1][gnfr.height_class - 1])
 
 
-def stated_releases(job: Job, gnfr: Gnfr, kind: Kind, by_level: bool) -> dict[Release, float]:
+def stated_releases(gnfr: Gnfr, kind: Kind, by_level: bool) -> dict[Release, float]:
     """Those of a kind's own bands, each with its share.
 
     Points have too many heights for a class each, so their mass is cut `by_level`.
@@ -77,9 +77,7 @@ def stated_releases(job: Job, gnfr: Gnfr, kind: Kind, by_level: bool) -> dict[Re
     if kind.is_aircraft:
         tops_m = tuple(min(top_m, LANDING_AND_TAKE_OFF_TOP_M) for top_m in tops_m)
     elif any(band.top_m > tops_m[-1] for band in kind.bands):
-        job.warn(
-            f"What is released above {tops_m[-1]:,.0f} m is given to the level just below that."
-        )
+        warn(f"What is released above {tops_m[-1]:,.0f} m is given to the level just below that.")
     shares = layer_shares(kind.bands, tops_m, kind.is_aircraft)
     shares = shares / shares.sum()
     if not by_level:
@@ -91,7 +89,7 @@ def stated_releases(job: Job, gnfr: Gnfr, kind: Kind, by_level: bool) -> dict[Re
 class Sectors:
     """The model's list of sectors, grown by as many releases as it has room for."""
 
-    def __init__(self, job: Job, masses: Iterable[tuple[Release, float]]) -> None:
+    def __init__(self, masses: Iterable[tuple[Release, float]]) -> None:
         self._listed = [_usual(gnfr) for gnfr in _gnfr().values()]
         self._classes = list(_levels()[1])
         kg: dict[Release, float] = defaultdict(float)
@@ -101,7 +99,7 @@ class Sectors:
         stated = {own: kg[own] for own in kg if own != _usual(own.gnfr)}
         if stated and (moved_m := self._add(stated)).any():
             moved_kg = np.array([*stated.values()]) * (moved_m > 0)
-            job.warn(
+            warn(
                 f"The EMEP model holds {_MOST_SECTORS} sectors and {_MOST_CLASSES} classes of "
                 f"height. So {moved_kg.sum():.3g} kg take the nearest heights that found room, "
                 f"{np.average(moved_m, weights=moved_kg):,.0f} m from their own on average."

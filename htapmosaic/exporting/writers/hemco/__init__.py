@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from htapmosaic.core.errors import listing
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.options import LAT_LON, SPECIATION
@@ -23,7 +24,7 @@ def write(job: Job) -> Iterator[MonthlyLine]:
     first, last = job.years[0], job.years[-1]
     job.label_parts.append(str(first) if first == last else f"{first}-{last}")
     if skipped := sorted(set(range(first, last)).difference(job.years)):
-        job.warn(f"For {listing(skipped)}, HEMCO takes the latest earlier year in the folder.")
+        warn(f"For {listing(skipped)}, HEMCO takes the latest earlier year in the folder.")
     globe = Globe(job)
     line = MonthlyLine(job, globe.part, job.mechanism())
     stock = Stock(line, globe)

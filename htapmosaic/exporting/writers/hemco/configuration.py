@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from htapmosaic.core.errors import InputError, listing
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.writers.hemco.fields import UNIT, Field, Fields, file_name, unused_name
 from htapmosaic.exporting.writers.hemco.levels import GROUND, Levels, write_levels
@@ -62,7 +63,7 @@ def write_configuration(fields: Fields, stock: Stock) -> None:
         else:
             job.folder.new_text(own, text)
     if species := list(dict.fromkeys(s for own in stock.by_factor.values() for s in own)):
-        job.warn(
+        warn(
             f"The export has only some sectors of {listing(species)}, so it cannot replace other "
             f"inventories by hierarchy. Run {script} on GEOS-Chem's HEMCO_Config.rc, or switch "
             "those sectors off yourself. Otherwise they count twice."
@@ -79,7 +80,7 @@ def _folder(job: Job, rows: Sequence[str]) -> str:
             f"a line for HEMCO would have more than {_LONGEST_LINE} characters",
             "Give the substances, sectors or tags shorter names.",
         )
-    job.warn(
+    warn(
         f"The output folder's path is too long for HEMCO, or has characters that it cannot read, "
         f"so the lines say {_LINK}. Make that a link to this folder in the model's run directory."
     )
@@ -195,7 +196,7 @@ class _Lines:
     def _tracer(self, species: str, tag: str) -> list[str]:
         """HEMCO drops the entry unless the model has such a species."""
         if len(name := f"{species}_{tag}") > _LONGEST_SPECIES:
-            self._job.warn(f"The tag {tag} is too long for the names of HEMCO's tagged species.")
+            warn(f"The tag {tag} is too long for the names of HEMCO's tagged species.")
         return [name] if tag and len(name) <= _LONGEST_SPECIES else []
 
     def _cat(self, species: str, field: Field) -> int:

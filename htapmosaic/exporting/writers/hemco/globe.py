@@ -12,6 +12,7 @@ import numpy as np
 from htapmosaic.core import limits
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.grids import GLOBE, LatLonGrid, round_degrees
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.lat_lon import steps_of
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.netcdf_files import add_grid, add_time
@@ -33,7 +34,7 @@ class Globe:
         limits.TARGET_CELLS.check(columns * rows)
         width, height = 360 / columns, 180 / rows
         if not np.allclose((width, height), (asked[0], asked[-1]), rtol=1e-6):
-            job.warn(
+            warn(
                 f"HEMCO needs whole cells over the globe, so they are {width:g}° by {height:g}°. "
                 "--resolution takes other steps."
             )

@@ -16,6 +16,7 @@ import numpy as np
 from htapmosaic.core.arrays import Floats, sums_by
 from htapmosaic.core.errors import listing
 from htapmosaic.core.reasons import KEPT, Booking
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.rules import ANY
 from htapmosaic.core.tables import read_table
@@ -83,7 +84,7 @@ class Stock:
         held, substances = self._held()
         for own in (own for own in inventories if own.warning):
             if found := [name for name in own.categories if any(key[1] == name for key in held)]:
-                self._job.warn(f"The export has {listing(found)}. {own.warning}")
+                warn(f"The export has {listing(found)}. {own.warning}")
         ours = {name: name for name in substances}
         unlike: dict[str, dict[str, None]] = defaultdict(dict)
         for cat in dict.fromkeys(own.cat for own in inventories if own.lines):
@@ -99,7 +100,7 @@ class Stock:
                         unlike[self._mismatch(names, made, held, region)][substances[made]] = None
                 self._replace(species, cat, regions)
         for text, affected in unlike.items():
-            self._job.warn(f"{listing(affected)}: {text}")
+            warn(f"{listing(affected)}: {text}")
 
     def cat(self, category: str) -> int:
         """HEMCO's category for one of ours, or 0."""
