@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -114,21 +116,22 @@ def command(mosaic: Path, format: str, output: Path, **given: Any) -> None:
     from htapmosaic.exporting.run import export
 
     result = export(mosaic, format, output, **given)
-    for scenario, domain in dict.fromkeys((one.scenario, one.domain) for one in result.balance):
-        _print_balance(result, scenario, domain)
+    for domain in dict.fromkeys(one.domain for one in result.balance):
+        _print_balance(result, domain)
     for warning in result.warnings:
         warn(warning)
-    balance = next(path for path in result.files if path.name.startswith("balance_"))
-    say(f"Wrote {len(result.files)} files to {output}. The whole balance is in {balance.name}.")
+    first, *others = (path for path in result.files if path.name.startswith("balance_"))
+    where = f"The whole balance is in {first}."
+    if others:
+        where = f"Each scenario's whole balance is in its folder, such as {first}."
+    say(f"Wrote {len(result.files)} files to {output}. {where}")
 
 
-def _print_balance(result: Export, scenario: str, domain: str) -> None:
+def _print_balance(result: Export, domain: str) -> None:
+    """One table. Scenarios that agree on a substance share its row."""
     from htapmosaic.exporting import balance
     from htapmosaic.exporting.intake import IN_MODEL
 
-    entries_here = [
-        one for one in result.balance if (one.scenario, one.domain) == (scenario, domain)
-    ]
     columns = {
         "mosaic": (balance.MOSAIC,),
         "held twice": (balance.TWICE, balance.PARTS),
@@ -136,24 +139,41 @@ def _print_balance(result: Export, scenario: str, domain: str) -> None:
         "hours": (balance.HOURS,),
         "speciation": (balance.SPECIATION, balance.UNMATCHED, balance.RAISED),
         "files": (balance.FILES,),
+        IN_MODEL: (IN_MODEL,),
     }
-    totals: dict[str, dict[str, float]] = {}
-    for one in entries_here:
-        for column, entries in columns.items():
-            if one.entry in entries:
-                row = totals.setdefault(one.substance, dict.fromkeys(columns, 0.0))
-                row[column] += one.mass_kg or 0
-    shown = [c for c in columns if c in ("mosaic", "files") or any(r[c] for r in totals.values())]
+    column_of = {entry: column for column, entries in columns.items() for entry in entries}
+    totals: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
+    units: dict[str, str] = {}
+    for one in (one for one in result.balance if one.domain == domain and one.entry in column_of):
+        row = totals[one.substance].setdefault(one.scenario, dict.fromkeys(columns, 0.0))
+        row[column_of[one.entry]] += (one.amount if one.entry == IN_MODEL else one.mass_kg) or 0
+        if one.entry == IN_MODEL:
+            units[one.substance] = one.unit.removeprefix("kg")
+    used = {c for own in totals.values() for row in own.values() for c in row if row[c]}
+    shown = [c for c in columns if c in ("mosaic", "files", *used) and c != IN_MODEL]
+    scenarios = list(dict.fromkeys(one.scenario for one in result.balance))
+    is_several, rows = len(scenarios) > 1, []
+    for substance, by_scenario in totals.items():
+        for label, row in _shared_rows(by_scenario):
+            in_model = format_mass(row[IN_MODEL]) + units[substance] if substance in units else ""
+            masses = [*(format_mass(row[c]) for c in shown), *[in_model] * bool(units)]
+            rows.append([substance, *[label] * is_several, *masses])
     mechanism = "" if result.mechanism == "none" else f", as {result.mechanism} species"
-    rows = [[name, *(format_mass(row[c]) for c in shown)] for name, row in totals.items()]
-    in_model = {
-        one.substance: format_mass(one.amount or 0) + one.unit.removeprefix("kg")
-        for one in entries_here
-        if one.entry == IN_MODEL
-    }
     print_table(
         f"Mass inside the domain{f' {domain}' if domain else ''}{mechanism}"
-        + f", in {scenario}" * bool(scenario),
-        ["substance", *shown, *[IN_MODEL] * bool(in_model)],
-        [[*row, in_model.get(row[0], "")] if in_model else row for row in rows],
+        + f", in {scenarios[0]}" * bool(scenarios[0] and not is_several),
+        ["substance", *["scenario"] * is_several, *shown, *[IN_MODEL] * bool(units)],
+        rows,
     )
+
+
+def _shared_rows(
+    by_scenario: dict[str, dict[str, float]],
+) -> Iterator[tuple[str, dict[str, float]]]:
+    """Each scenario's row with its name, but the commonest row only once, and last."""
+    ((commonest, count),) = Counter(tuple(r.items()) for r in by_scenario.values()).most_common(1)
+    for name, row in by_scenario.items():
+        if count == 1 or row != dict(commonest):
+            yield name, row
+    if count > 1:
+        yield "all" if count == len(by_scenario) else "the others", dict(commonest)

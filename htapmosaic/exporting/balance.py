@@ -69,16 +69,35 @@ def kg_per_unit(unit: str, species: Species) -> float:
     return _MOLES_PER_UNIT[unit] * species.molar_mass_g / 1000
 
 
+_Sums = dict[tuple[str, str], float]
+
+
+def _no_sums() -> _Sums:
+    return defaultdict(float)
+
+
+def _add(sums: _Sums, more: _Sums) -> None:
+    for key, kg in more.items():
+        sums[key] += kg
+
+
 class Balance:
     """Booked from sums by kind, apart from the arrays that are written, so that it checks them."""
 
     def __init__(self) -> None:
-        self._steps: dict[str, dict[tuple[str, str], float]] = defaultdict(
-            lambda: defaultdict(float)
-        )
-        self._due: dict[Species, dict[tuple[str, str], float]] = defaultdict(
-            lambda: defaultdict(float)
-        )
+        self._steps: dict[str, _Sums] = defaultdict(_no_sums)
+        """By substance: kilograms by entry and note."""
+        self._due: dict[Species, _Sums] = defaultdict(_no_sums)
+        """By species: what the files must hold, by substance and tag."""
+        self.has_areas = False
+        """Whether any of the mass came from cells rather than points."""
+
+    def add(self, other: Balance) -> None:
+        for substance, sums in other._steps.items():
+            _add(self._steps[substance], sums)
+        for species, sums in other._due.items():
+            _add(self._due[species], sums)
+        self.has_areas |= other.has_areas
 
     def book(
         self,
@@ -88,6 +107,7 @@ class Balance:
         mean_factor: Callable[[Rates], Floats | float] = lambda _: 1.0,
     ) -> None:
         """`reach` is the share within the layers, and `mean_factor` that of the hours, by kind."""
+        self.has_areas |= made.has_areas
         steps, tags = self._steps[made.substance], np.array([k.tag for k in made.kinds], str)
         of_tag = {tag: tags == tag for tag in dict.fromkeys(tags.tolist())}
         whole_kg, used_kg = made.whole.by_kind * seconds, made.used.by_kind * seconds
@@ -124,8 +144,7 @@ class Balance:
         if np.any(made.in_parts):
             sums[PARTS, ""] -= sum(raised.values())
         sums[SPECIATION, ""] = in_files_kg - float(used_kg.sum()) - sum(sums.values())
-        for key, change_kg in sums.items():
-            steps[key] += change_kg
+        _add(steps, sums)
 
     def book_beyond(self, made: Speciated, seconds: Callable[[Rates], Floats]) -> None:
         """What a model takes from a record after the period, for so many seconds by kind."""

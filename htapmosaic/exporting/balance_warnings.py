@@ -37,7 +37,7 @@ def _of_the_domain(line: Line, balance: Sequence[Entry]) -> Iterator[str]:
         yield f"The mosaic has no emissions{whose} inside the domain, so the files hold only zeros."
     elif idle := [tag for tag in job.tags[:-1] if tag not in emitting_tags]:
         yield f"Nothing inside the domain belongs to {listing(idle)}."
-    if line.speciator.by_kind and line.has_areas and regridder.fineness > _MUCH_FINER:
+    if line.speciator.by_kind and line.balance.has_areas and regridder.fineness > _MUCH_FINER:
         yield (
             f"The model's grid is much finer than the mosaic's: about {regridder.fineness:,.0f} of "
             "its cells share each cell's mass evenly. Only points keep their places. Build the "

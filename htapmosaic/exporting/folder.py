@@ -30,7 +30,8 @@ class Folder:
     def __init__(self, path: Path, staging: Path, spared: Spared) -> None:
         self.path, self._spared = path, spared
         self._unread: list[Path] = []
-        self._names: list[str] = []
+        self.names: list[str] = []
+        """Those of all files that were begun, in that order."""
         self._staging = staging
         self.scratch = staging / ".scratch"
         """For what is needed only while the export runs."""
@@ -62,7 +63,7 @@ class Folder:
             raise InputError(
                 f"two files would be called {name}", "Rename one of the species or sectors."
             )
-        self._names.append(name)
+        self.names.append(name)
         return self._staging / name
 
     def require_room(self, size_bytes: int, remedy: str) -> None:
@@ -84,7 +85,7 @@ class Folder:
 
     def publish(self, label: str, record: Mapping[str, Any]) -> list[Path]:
         """Move the files into place, with the record by which later exports know them as ours."""
-        stamps = {name: _stamp(self._staging / name) for name in self._names}
+        stamps = {name: _stamp(self._staging / name) for name in self.names}
         record_name = EXPORT_RECORDS.replace("*", label)
         earlier = {
             name: stamp
@@ -93,12 +94,12 @@ class Folder:
         }
         content = {"written_by": EXPORT_MARK, **record, "files": stamps, "earlier_files": earlier}
         self.new_text(record_name, json.dumps(content, indent=1, default=str) + "\n")
-        for name in self._names:
+        for name in self.names:
             self._refuse_foreign(name)
-        replaced = {name: _stamp(self.path / name) for name in self._names}
+        replaced = {name: _stamp(self.path / name) for name in self.names}
         write_whole(self._staging / _MOVES, json.dumps(replaced))
         _move_out(self._staging)
-        return [self.path / name for name in self._names]
+        return [self.path / name for name in self.names]
 
     def _refuse_foreign(self, name: str) -> None:
         path = self.path / name

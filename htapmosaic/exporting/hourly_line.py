@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
+from itertools import groupby
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -22,8 +23,9 @@ from htapmosaic.exporting.job import Job, table_substance
 from htapmosaic.exporting.line import Line
 from htapmosaic.exporting.mechanism import NUMBER, PARTICLE, Mechanism, Species
 from htapmosaic.exporting.regridding import Rates
-from htapmosaic.exporting.speciation import Speciated
+from htapmosaic.exporting.speciation import Portion, Speciated
 from htapmosaic.exporting.stacks import Stacks, release_bands_m, shares_below
+from htapmosaic.exporting.threads import threaded_map
 from htapmosaic.store.layout import Output
 
 HOUR = timedelta(hours=1)
@@ -68,7 +70,7 @@ class _Term:
 
 
 class HourlyLine(Line):
-    """Hourly rates of all sectors together. Ask for the hours in their order.
+    """Hourly rates of all sectors together.
 
     With `mean_day`, each hour is the mean of that hour over the month, for files that are reused.
     With `in_line`, points with whole stacks stay out of the grid, for the model to raise.
@@ -120,23 +122,29 @@ class HourlyLine(Line):
         """By sector and tag: the numbers of the stacks that stay out of the grid."""
         self._plume_places, self._plumes = self._plumes_in_grid(in_line)
 
+    def each_hour(self, times: Iterable[datetime], write: Callable[[datetime], None]) -> None:
+        """Call `write` for each of these ascending hours, two at a time. It may ask for rates."""
+        for _, group in groupby(times, lambda time: (time.year, time.month)):
+            self._load((in_month := list(group))[0])
+            for _ in threaded_map(write, in_month):
+                pass
+
     def rates(self, time: datetime, tag: str | None = None) -> Iterator[tuple[Species, Floats]]:
         """The species that have mass, in kg/s per cell, as (layer, row, column).
 
         Each ends with its highest layer that has mass, and the next overwrites it. Without `tag`
         it is the mass of all tags.
         """
-        self._load(time)
         buffer = np.empty((self.layer_count, self.grid.size))
         for species in self.mechanism.species.values():
             count = 0
-            for term in (own for own in self._in_cells[species] if tag in (None, own.tag)):
+            for term in (own for own in self._in_cells.get(species, ()) if tag in (None, own.tag)):
                 for layer, rates in term.by_layer(time):
                     if layer < count:
                         buffer[layer] += rates
                     else:
                         buffer[count:layer], buffer[layer], count = 0, rates, layer + 1
-            terms = [own for own in self._at_stacks[species] if tag in (None, own.tag)]
+            terms = [own for own in self._at_stacks.get(species, ()) if tag in (None, own.tag)]
             if terms and len(self._plume_places):
                 reached = int(self._plume_places[-1]) // self.grid.size + 1
                 buffer[count:reached], count = 0, max(count, reached)
@@ -148,7 +156,6 @@ class HourlyLine(Line):
         self, time: datetime, sector: str, tag: str
     ) -> Iterator[tuple[Species, Floats]]:
         """The same for the stacks of one of `streams`, in their order."""
-        self._load(time)
         for species, terms in self._at_stacks.items():
             if own := [term for term in terms if (term.sector, term.tag) == (sector, tag)]:
                 yield species, self._summed(own, time)[self.streams[sector, tag]]
@@ -217,14 +224,22 @@ class HourlyLine(Line):
         year, source_month = self._source_of(time)
         records = {t: h for t, h in self._hours_of_record.items() if (t.year, t.month) == month}
         hours = sum(t <= self.times[-1] for t in records)
-        for output in (output for output in self.job.outputs() if output.year == year):
-            made = self.portion(output, [source_month]).in_month(source_month)
+        outputs = [output for output in self.job.outputs() if output.year == year]
+        speciated = self.for_each(outputs, partial(self._speciated, month=source_month), 2)
+        for output, made in zip(outputs, speciated, strict=True):
             release = self._release(output, made, *month)
             self._add_terms(output.sector, made, release)
             if month not in self._booked:
                 self._book(made, release, records, hours)
         self._month = month
         self._booked.add(month)
+
+    def _speciated(self, output: Output, month: int) -> Speciated:
+        return self.job.once(
+            (output, month, self.name, self.stacks.digest),
+            self.speciator.inputs(output),
+            lambda: Portion(self.speciator, output, [month]).in_month(month),
+        )
 
     def _book(
         self, made: Speciated, release: _Release, records: dict[datetime, float], hours: int

@@ -56,18 +56,23 @@ class HourProfiles:
         self._tables = HourTables(job)
         self._chosen = cache(self._select)
         self._weeks = cache(self._week)
+        self._first_of: dict[tuple[object, ...], str] = {}
+        self._first_alike = cache(self._find_first_alike)
 
     def week(self, substance: str, names: tuple[str, ...], country: str, month: int) -> Week:
         """`names` are those of `Job.table_names`."""
-        return self._weeks(substance, names, country, month)
+        return self._weeks(substance, names, self._first_alike(country), month)
 
     def are_alike(self, one: str, other: str) -> bool:
         """Whether no table tells these two countries or regions apart."""
+        return self._first_alike(one) == self._first_alike(other)
+
+    def _find_first_alike(self, country: str) -> str:
+        """Of the countries that were asked for, the first that no table tells from this one."""
         tables = self._tables
         named = (rule.countries or () for rules in (*tables.days, *tables.hours) for rule in rules)
-        return tables.day_types(one) == tables.day_types(other) and all(
-            (one in own) == (other in own) for own in named
-        )
+        key = (tables.day_types(country), *(country in own for own in named))
+        return self._first_of.setdefault(key, country)
 
     def _week(self, substance: str, names: tuple[str, ...], country: str, month: int) -> Week:
         by_day, by_hour = self._chosen(substance, names)

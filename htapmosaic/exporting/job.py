@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+import shutil
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
+from typing import TypeVar
 
 from htapmosaic.core.arrays import Bools
 from htapmosaic.core.errors import InputError, listing, suggestion
@@ -17,7 +20,9 @@ from htapmosaic.core.version import __version__
 from htapmosaic.exporting.folder import Folder
 from htapmosaic.exporting.mechanism import COARSE, PM10, Mechanism, load_mechanism, unchanged
 from htapmosaic.exporting.options import Options
+from htapmosaic.exporting.reuse import Reuse
 from htapmosaic.exporting.tags import Tags
+from htapmosaic.scenarios.changed import ChangedMosaic
 from htapmosaic.sectors.categories import are_ships, shipped_categories
 from htapmosaic.sectors.schemes import load_scheme
 from htapmosaic.store.alike import require_distinct, require_distinct_outputs
@@ -26,6 +31,7 @@ from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import Output
 from htapmosaic.store.mosaic import Mosaic
 
+T = TypeVar("T")
 STAND_IN = "STAND-IN DATA: made up for demonstration, not an inventory"
 _EXPORT_APART = (
     "Rename one and build again, or export each into a folder of its own, with --substance "
@@ -39,12 +45,17 @@ class Job:
     format: str
     options: Options
     folder: Folder
+    reuse: Reuse | None = None
+    """If the export has several scenarios."""
     label_parts: list[str] = field(default_factory=list)
     """What tells this export from others of its format that may share the folder."""
 
     def __post_init__(self) -> None:
         mosaic, options = self.mosaic, self.options
         self._outputs = frozenset(mosaic.outputs)
+        self._titles = mosaic.scenario_titles
+        self._keys_of_unchanged_files: dict[str, Hashable] = {}
+        self.table_names = cache(self._table_names)
         self.substances = _chosen(
             map(substance_name, options.substance), mosaic.substances, "substance"
         )
@@ -108,6 +119,44 @@ class Job:
         kept, domains = self.mosaic.kept(output, cells), self.mosaic.accounts(output).domains
         return self._tags.marked(kept, self.mosaic.grid, domains)
 
+    def once(self, key: Hashable, inputs: Iterable[Output], work: Callable[[], T]) -> T:
+        """The result of work that reads only these outputs, and writes no file.
+
+        If the scenario leaves them unchanged, the result of an earlier such scenario serves.
+        """
+        if self.reuse and self._leaves_unchanged(inputs):
+            return self.reuse.result(key, work)
+        return work()
+
+    def write_once(self, key: Hashable, inputs: Collection[Output], write: Callable[[], T]) -> T:
+        """As `once`, for work that writes files. Those of the earlier scenario are copied."""
+        if not self._leaves_unchanged(inputs):
+            return write()
+
+        def work() -> tuple[T, Path, list[str]]:
+            # These files do not name the scenario, so that they serve the others too.
+            titles, self._titles, first = self._titles, self._titles[:-1], len(self.folder.names)
+            result = write()
+            self._titles = titles
+            return result, self.folder.path, self.folder.names[first:]
+
+        result, folder, names = self.once(key, inputs, work)
+        for name in names if folder != self.folder.path else ():
+            shutil.copyfile(folder / name, self.folder.new_file(name))
+        self._keys_of_unchanged_files |= dict.fromkeys(names, key)
+        return result
+
+    def read_once(self, path: Path, read: Callable[..., T], *arguments: object) -> T:
+        """Returns `read(path, *arguments)`. For a copy, that is what its original gave."""
+        if self.reuse and (key := self._keys_of_unchanged_files.get(path.name)):
+            return self.reuse.result((key, read, path.name), partial(read, path, *arguments))
+        return read(path, *arguments)
+
+    def _leaves_unchanged(self, outputs: Iterable[Output]) -> bool:
+        """False without a scenario."""
+        mosaic = self.mosaic
+        return isinstance(mosaic, ChangedMosaic) and not any(map(mosaic.is_changed, outputs))
+
     def one_year(self) -> int:
         if len(self.years) > 1:
             raise InputError(
@@ -142,7 +191,7 @@ class Job:
         require_distinct("fields", (" ".join(names).strip() for names in fields))
         return mechanism
 
-    def table_names(self, sector: str, category: str = "") -> tuple[str, ...]:
+    def _table_names(self, sector: str, category: str = "") -> tuple[str, ...]:
         """The names under which tables may know a sector's category, the most specific first."""
         scheme = self.mosaic.scheme
         names = (category, f"{scheme.name}:{sector}", sector, scheme.sectors[sector].like)
@@ -176,8 +225,8 @@ class Job:
     def origin(self) -> str:
         """One line for the files' headers."""
         made = f"Exported by htapmosaic {__version__}"
-        if titles := self.mosaic.scenario_titles:
-            made += f". Changed by the scenario {listing(titles)}"
+        if self._titles:
+            made += f". Changed by the scenario {listing(self._titles)}"
         if self.countries:
             made += f". Only the mass of {','.join(self.options.country)}"
         return f"{STAND_IN}. {made}" if self.mosaic.stand_in else made

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cache, partial
+from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +21,10 @@ from htapmosaic.exporting.kinds import Kind
 from htapmosaic.exporting.mechanism import Mechanism, Species
 from htapmosaic.exporting.regridding import Regridder
 from htapmosaic.exporting.speciation import Portion, Product, Speciator
+from htapmosaic.exporting.threads import threaded_map
 from htapmosaic.store.layout import Output
+
+T = TypeVar("T")
 
 
 class Line(ABC):
@@ -31,8 +36,6 @@ class Line(ABC):
         self.regridder = Regridder(job.mosaic.grid, grid)
         self.speciator = Speciator(job, mechanism, self.regridder)
         self.areas_m2 = self.regridder.areas_m2.reshape(grid.shape)
-        self.has_areas = False
-        """Whether any of the mass came from cells rather than points."""
         found = {output: self.speciator.species(output) for output in job.outputs()}
         self.contents = {output: species for output, species in found.items() if species}
         """The chosen outputs that give any species, by year, substance and sector."""
@@ -42,10 +45,12 @@ class Line(ABC):
                 "Choose other substances, or another --mechanism.",
             )
 
-    def portion(self, output: Output, months: Sequence[int] = ALL_MONTHS) -> Portion:
-        portion = Portion(self.speciator, output, months)
-        self.has_areas |= portion.has_areas
-        return portion
+    def for_each(
+        self, outputs: Sequence[Output], work: Callable[[Output], T], ahead: int
+    ) -> Iterator[T]:
+        """As `threaded_map`, unless an output is so large that two would not fit in memory."""
+        is_large = any(self.speciator.strip_count(output) > 1 for output in outputs)
+        return threaded_map(work, outputs, 0 if is_large or len(outputs) == 1 else ahead)
 
     @abstractmethod
     def settle(self) -> None:
@@ -72,7 +77,7 @@ class MonthlyLine(Line):
     ) -> None:
         super().__init__(job, grid, mechanism)
         self._reach = reach
-        self._booked: set[tuple[Output, int]] = set()
+        self._balances: dict[Output, Balance] = {}
         self.contents = {own: made for own in self.contents if (made := self._reached(own))}
         if not self.contents:
             raise InputError(
@@ -95,14 +100,29 @@ class MonthlyLine(Line):
         own = self._reach
         return np.array([own(species, kind) if own else 1.0 for kind in portion.kinds])
 
+    def portions(self, outputs: Sequence[Output]) -> Iterator[Portion]:
+        """The next one is read while the caller has one."""
+        return self.for_each(outputs, lambda own: Portion(self.speciator, own, ALL_MONTHS), 1)
+
+    def write_once(self, key: Hashable, outputs: Sequence[Output], write: Callable[[], T]) -> T:
+        """As `Job.write_once`, for work that goes through all months of these outputs."""
+
+        def work() -> tuple[T, dict[Output, Balance]]:
+            return write(), {output: self._balances[output] for output in outputs}
+
+        inputs = [own for output in outputs for own in self.speciator.inputs(output)]
+        result, balances = self.job.write_once((key, *outputs), inputs, work)
+        self._balances |= balances
+        return result
+
     def months(self, portion: Portion) -> Iterator[tuple[int, dict[Species, list[Product]]]]:
         """Each month, with what makes up each of the portion's species."""
         output, reach = portion.output, cache(lambda species: self.reach(portion, species))
-        for month in ALL_MONTHS:
-            made = portion.in_month(month)
-            if (output, month) not in self._booked:
-                self._booked.add((output, month))
-                self.balance.book(made, month_seconds(output.year)[month - 1], reach)
+        balance = Balance()
+        for month, made in enumerate(threaded_map(portion.in_month, ALL_MONTHS), 1):
+            balance.book(made, month_seconds(output.year)[month - 1], reach)
+            if month == ALL_MONTHS[-1]:
+                self._balances[output] = balance
             own = {s: [p for p in made.products if p.species == s] for s in portion.species}
             yield month, own
 
@@ -114,7 +134,14 @@ class MonthlyLine(Line):
         return flux
 
     def settle(self) -> None:
+        unwritten = [output for output in self.job.outputs() if output not in self._balances]
+        for _, group in groupby(unwritten, lambda output: output.substance):
+            outputs = list(group)
+            self.write_once("unwritten", outputs, partial(self._book, outputs))
         for output in self.job.outputs():
-            if any((output, month) not in self._booked for month in ALL_MONTHS):
-                for _ in self.months(self.portion(output)):
-                    pass
+            self.balance.add(self._balances[output])
+
+    def _book(self, outputs: Sequence[Output]) -> None:
+        for portion in self.portions(outputs):
+            for _ in self.months(portion):
+                pass

@@ -14,6 +14,7 @@ from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind, Kinds
 from htapmosaic.exporting.regridding import Placement, Rates, Regridder
 from htapmosaic.exporting.stacks import Stacks, lacks_exhaust, release_bands_m
+from htapmosaic.exporting.time_zones import zone_names
 from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import Output
 
@@ -47,13 +48,13 @@ class Placed:
                 is_stack = (stack := stacks.numbers(points)) >= 0
                 place = np.where(is_stack, regridder.grid.size + stack, place)
                 bands, own_bands = [*bands, SURFACE], np.where(is_stack, len(bands), own_bands)
-            zone_names = regridder.zones.names
-            shape = (len(kept.origins), len(bands), len(zone_names))
+            names = zone_names() if by_zone else [Kind().zone]
+            shape = (len(kept.origins), len(bands), len(names))
             keys, mixture = distinct(
                 np.ravel_multi_index((kept.origin[entry], own_bands, zone), shape)
             )
             mixtures = [
-                kinds.of(kept.origins[origin], bands[band], zone_names[number])
+                kinds.of(kept.origins[origin], bands[band], names[number])
                 for origin, band, number in zip(*np.unravel_index(keys, shape), strict=True)
             ]
         elif kinds is not None:
@@ -68,6 +69,7 @@ class Placed:
         )
         places = regridder.grid.size + len(stacks or ())
         self._placement = Placement(entry, place, weight, mixture, (places, len(mixtures)))
+        self.rate_count = len(self._placement)
 
     def rates(self, kg: Floats, year: int, month: int) -> Rates:
         """From each entry's mass in the month."""

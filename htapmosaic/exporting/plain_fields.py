@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import unchanged
 from htapmosaic.exporting.netcdf_files import area_sum
 from htapmosaic.exporting.options import LAT_LON
+from htapmosaic.exporting.speciation import Portion
 from htapmosaic.store.flux_file import FLUX_UNITS, flux_attributes
 from htapmosaic.store.layout import Output
 
@@ -38,16 +40,24 @@ class PlainFile:
     def stem(self) -> str:
         return f"{self.substance}_{self.sector}_{self.year}"
 
+    @property
+    def outputs(self) -> list[Output]:
+        return [Output(self.substance, sector, self.year) for sector in self.parts]
+
+    def write_once(self, line: MonthlyLine, write: Callable[..., None], *arguments: object) -> None:
+        """Call `write(self, line, *arguments)`, unless an earlier scenario's files serve."""
+        line.write_once(self.stem, self.outputs, partial(write, self, line, *arguments))
+
     def monthly_fluxes(self, line: MonthlyLine) -> Iterator[Floats]:
-        def fluxes(sector: str) -> Iterator[Floats]:
-            portion = line.portion(Output(self.substance, sector, self.year))
+        def fluxes(portion: Portion) -> Iterator[Floats]:
             return (line.flux(made[portion.species[0]]) for _, made in line.months(portion))
 
+        portions = line.portions(self.outputs)
         if len(self.parts) == 1:
-            return fluxes(self.parts[0])
+            return fluxes(*portions)
         total = np.zeros((len(ALL_MONTHS), *line.grid.shape), np.float32)
-        for sector in self.parts:
-            for month, flux in enumerate(fluxes(sector)):
+        for portion in portions:
+            for month, flux in enumerate(fluxes(portion)):
                 total[month] += flux
         return iter(total)
 

@@ -25,7 +25,7 @@ class PluginWriter:
 
     def __init__(self, plugin: ModuleType) -> None:
         self._plugin, self._suffix = plugin, getattr(plugin, "SUFFIX", "")
-        self._files: dict[Path, PlainFile] = {}
+        self._files: dict[str, PlainFile] = {}
         if not re.fullmatch(r"[\w.-]*", str(self._suffix)):
             raise InputError(
                 "`SUFFIX` is no file's ending", 'Give one such as ".txt".', plugin.__file__
@@ -34,12 +34,15 @@ class PluginWriter:
     def write(self, job: Job) -> Iterator[PlainLine]:
         line = PlainLine(job)
         for file in line.files():
-            self._files[path := job.folder.new_file(f"{file.stem}{self._suffix}")] = file
-            self._plugin.write(path, _field(file, line))
+            self._files[name := f"{file.stem}{self._suffix}"] = file
+            file.write_once(line, self._write_file, name)
         yield line
 
+    def _write_file(self, file: PlainFile, line: PlainLine, name: str) -> None:
+        self._plugin.write(line.job.folder.new_file(name), _field(file, line))
+
     def read_back(self, path: Path, line: PlainLine) -> Iterator[Found]:
-        file = self._files[path]
+        file = self._files[path.name]
         seconds = line.record_seconds(file.year)
         values, shape = np.asarray(self._plugin.read_back(path)), (len(seconds), *line.grid.shape)
         if values.size != np.prod(shape):

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import call
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import block_diag, csr_array, diags_array, hstack
 
-from htapmosaic.core.arrays import Floats, Ints, blocks, distinct, sums_by
+from htapmosaic.core.arrays import Floats, Ints, blocks, sums_by
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import CurvilinearGrid, Grid, LatLonGrid, Points
-from htapmosaic.exporting.time_zones import Zones
+from htapmosaic.exporting.threads import threaded_map
+from htapmosaic.exporting.time_zones import CellZones, zones_at
 from htapmosaic.regrid.geometry import areas_m2
 from htapmosaic.regrid.overlaps import OFF_GRID, entries_in_rows, overlaps
 from htapmosaic.regrid.weights import polygon_weights, separable_weights
@@ -25,6 +28,14 @@ class Rates:
     """By place and mixture. A mixture is mass whose kinds have the same shares everywhere."""
     shares: csr_array
     """By mixture and kind."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Rates]) -> Rates:
+        """The sum of parts that each have mixtures and kinds of their own, which follow in turn."""
+        if len(parts) == 1:
+            return parts[0]
+        matrices, shares = [own.matrix for own in parts], [own.shares for own in parts]
+        return cls(csr_array(hstack(matrices, "csr")), csr_array(block_diag(shares, "csr")))
 
     def in_places(self, factors: Floats) -> Floats:
         """The sum over the kinds, each times its factor, or its row of factors."""
@@ -55,6 +66,10 @@ class Placement:
         ends = np.cumsum(np.bincount(place[starts] + 1, minlength=shape[0] + 1), dtype=np.int32)
         self._layout, self._shape = (mixture[starts].astype(np.int32), ends), shape
 
+    def __len__(self) -> int:
+        """How many rates a month has."""
+        return len(self._layout[0])
+
     def matrix(self, kg: Floats, seconds: float) -> csr_array:
         sums = csr_array(self._sums, (len(self._layout[0]), len(kg))) @ kg
         return csr_array((sums / seconds, *self._layout), self._shape)
@@ -63,12 +78,15 @@ class Placement:
 class Regridder:
     def __init__(self, mosaic_grid: LatLonGrid, grid: Grid) -> None:
         self.grid, self._mosaic_grid = grid, mosaic_grid
-        self.areas_m2 = areas_m2(grid, np.arange(grid.size))
+        cell_areas_m2 = partial(areas_m2, grid, np.arange(grid.size))
         if isinstance(grid, LatLonGrid):
+            self.areas_m2 = cell_areas_m2()
             rows, columns = (own.sum(axis=1) for own in separable_weights(mosaic_grid, grid))
             inside = np.outer(rows, columns).ravel()
         else:
-            weights = (diags_array(self.areas_m2) @ polygon_weights(grid, mosaic_grid)).T.tocoo()
+            steps = (cell_areas_m2, partial(polygon_weights, grid, mosaic_grid))
+            self.areas_m2, of_model_cells = threaded_map(call, steps)
+            weights = (diags_array(self.areas_m2) @ of_model_cells).T.tocoo()
             weights.data /= areas_m2(mosaic_grid, weights.row)
             self._weights = csr_array(weights)
             inside = self._weights.sum(axis=1)
@@ -88,7 +106,7 @@ class Regridder:
         """The part of the domain's area that lies inside the mosaic."""
         self.fineness = float(shared_m2 / inside.sum() / self.areas_m2.mean())
         """How many of the model's cells fit into one of the mosaic's."""
-        self.zones = Zones()
+        self._zones = CellZones(grid if self.fineness > 1 else mosaic_grid)
 
     def overlaps(self, cells: Ints, points: Points | None) -> tuple[Ints, Ints, Floats]:
         """The parts of a list's entries: their positions in it, the model's cells, and weights.
@@ -124,10 +142,8 @@ class Regridder:
 
     def zones_of(self, mosaic_cells: Ints, cells: Ints, points: Points | None) -> Ints:
         """Each part's time zone: a point's own, else that of the finer of its two cells."""
-        finer = (self.grid, cells) if self.fineness > 1 else (self._mosaic_grid, mosaic_cells)
-        own, slot = distinct(finer[1])
-        zones = self.zones.of_cells(finer[0], own).take(slot)
+        zones = self._zones.of(cells if self.fineness > 1 else mosaic_cells)
         if points is not None:
             is_point = ~np.isnan(points.lon)
-            zones[is_point] = self.zones.at(points.lon[is_point], points.lat[is_point])
+            zones[is_point] = zones_at(points.lon[is_point], points.lat[is_point])
         return zones

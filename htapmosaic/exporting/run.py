@@ -7,6 +7,7 @@ import io
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import partial
@@ -22,13 +23,16 @@ from htapmosaic.core.notebook import as_html
 from htapmosaic.core.remarks import collected, warn
 from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.version import __version__
-from htapmosaic.exporting.balance import FILES, Entry, entries_as_rows
+from htapmosaic.exporting.balance import FILES, Entry, Found, entries_as_rows
 from htapmosaic.exporting.balance_warnings import balance_warnings
 from htapmosaic.exporting.folder import output_folder
 from htapmosaic.exporting.intake import as_the_model_takes_it
 from htapmosaic.exporting.job import Job, table_substance
+from htapmosaic.exporting.line import Line
 from htapmosaic.exporting.mechanism import COLUMNS, Mechanism
 from htapmosaic.exporting.options import Options, checked_options
+from htapmosaic.exporting.reuse import Reuse
+from htapmosaic.exporting.spool import spool_in
 from htapmosaic.exporting.writers import find_writer
 from htapmosaic.scenarios.changed import ChangedMosaic
 from htapmosaic.scenarios.factors import checked_scenarios
@@ -100,7 +104,12 @@ def export(
     if options.changes is None:
         return write(opened, None, target)
     scenarios, warnings = checked_scenarios(options.changes, opened)
-    done = {own.name: write(opened, own, target / own.name) for own in scenarios}
+    with ExitStack() as stack:
+        reuse = None
+        if len(scenarios) > 1:
+            stack.enter_context(output_folder(target))
+            reuse = Reuse(stack.enter_context(spool_in(target)))
+        done = {own.name: write(opened, own, target / own.name, reuse=reuse) for own in scenarios}
     found_in: dict[str, list[str]] = defaultdict(list)
     for name, own in done.items():
         for text in own.warnings:
@@ -120,6 +129,7 @@ def _export(
     format_name: str,
     writer: Any,
     options: Options,
+    reuse: Reuse | None = None,
 ) -> Export:
     if target.resolve() == mosaic.folder.resolve():
         raise InputError("this is the mosaic's own folder", "Choose another one for -o.", target)
@@ -127,13 +137,14 @@ def _export(
     with output_folder(target, *read) as folder, collected() as remarks:
         if scenario is not None:
             mosaic = ChangedMosaic(mosaic, scenario, folder.scratch, warn)
-        job = Job(mosaic, format_name, options, folder)
+        job = Job(mosaic, format_name, options, folder, reuse)
         balance: list[Entry] = []
         found_in: dict[str, list[str]] = defaultdict(list)
         domains = []
         for line in writer.write(job):
             line.settle()
-            found = [one for path in folder.unread() for one in writer.read_back(path, line)]
+            in_files = (job.read_once(path, _read_back, writer, line) for path in folder.unread())
+            found = list(chain.from_iterable(in_files))
             own = line.balance.close(found, line.mechanism.species.values())
             counted = {table_substance(name) for name in job.substances}
             own += as_the_model_takes_it(format_name, line.mechanism.name, found, counted)
@@ -162,6 +173,10 @@ def _with_names(found_in: dict[str, list[str]], every: list[str]) -> list[str]:
         text if {*names} == {*every} else f"{listing(dict.fromkeys(names))}: {text}"
         for text, names in found_in.items()
     ]
+
+
+def _read_back(path: Path, writer: Any, line: Line) -> list[Found]:
+    return list(writer.read_back(path, line))
 
 
 def _files_in(options: Options) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -76,6 +77,8 @@ class Stacks:
         rows = keys.view(float).reshape(-1, len(self.NAMES))
         cells = grid.cells_at(rows[:, 0], rows[:, 1])
         self._keys, self.cells = keys[cells >= 0], cells[cells >= 0]
+        self.digest = hashlib.sha256(self._keys.tobytes()).digest()
+        """Equal for two lists in which each stack has the same number."""
         lon, lat, *stacks = rows[cells >= 0].T
         known = (np.where(column < 0, np.nan, column) for column in stacks)
         self.points = Points(lon, lat, dict(zip(STACK_COLUMNS, known, strict=True)))

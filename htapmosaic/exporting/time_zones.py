@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -19,32 +20,42 @@ HOURS_PER_WEEK = 168
 _QUARTERS = np.arange(4) / 4
 
 
-class Zones:
-    """Numbers the time zones as they are met. The seas keep nautical time."""
+@cache
+def zone_names() -> list[str]:
+    """A zone's number is its position here."""
+    from tzfpy import timezonenames
 
-    def __init__(self) -> None:
-        self._numbers = {"UTC": 0}
-        self._of_cells: dict[str, Ints] = {}
+    return sorted({*timezonenames(), *map(_nautical, range(-180, 181, 15))})
 
-    @property
-    def names(self) -> list[str]:
-        return list(self._numbers)
 
-    def at(self, lon: Floats, lat: Floats) -> Ints:
-        from tzfpy import get_tz
+def zones_at(lon: Floats, lat: Floats) -> Ints:
+    """The numbers of these places' zones. The seas keep nautical time."""
+    from tzfpy import get_tz
 
-        places = zip(((lon + 180) % 360 - 180).tolist(), lat.tolist(), strict=True)
-        names = (get_tz(x, y) or f"Etc/GMT{-round(x / 15):+d}" for x, y in places)
-        return np.array([self._numbers.setdefault(n, len(self._numbers)) for n in names], np.int16)
+    numbers = {name: number for number, name in enumerate(zone_names())}
+    places = zip(((lon + 180) % 360 - 180).tolist(), lat.tolist(), strict=True)
+    return np.array([numbers[get_tz(x, y) or _nautical(x)] for x, y in places], np.int16)
 
-    def of_cells(self, grid: Grid, cells: Ints) -> Ints:
-        """At the centres of these distinct cells. Each is looked up once."""
-        if grid.key not in self._of_cells:
-            self._of_cells[grid.key] = np.full(grid.size, -1, np.int16)
-        known = self._of_cells[grid.key]
-        new = cells[known[cells] < 0]
-        known[new] = self.at(*centres(grid, new))
-        return known[cells]
+
+def _nautical(lon: float) -> str:
+    return f"Etc/GMT{-round(lon / 15):+d}"
+
+
+class CellZones:
+    """The time zones at the centres of a grid's cells. Each is looked up once."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._lock = grid, threading.Lock()
+
+    def of(self, cells: Ints) -> Ints:
+        with self._lock:
+            if len(new := np.unique(cells[self._known.take(cells) < 0])):
+                self._known[new] = zones_at(*centres(self._grid, new))
+        return self._known.take(cells)
+
+    @cached_property
+    def _known(self) -> Ints:
+        return np.full(self._grid.size, -1, np.int16)
 
 
 @lru_cache(maxsize=1024)

@@ -74,6 +74,9 @@ class ChangedMosaic(Mosaic):
     def accounts(self, output: Output) -> Accounts:
         return self._accounts_if_changed(output) or self._base.accounts(output)
 
+    def is_changed(self, output: Output) -> bool:
+        return self._accounts_if_changed(output) is not None
+
     def is_edited(self, output: Output) -> bool:
         return not self._accounts_if_changed(output) and self._base.is_edited(output)
 

@@ -174,6 +174,13 @@ class Mosaic:
         kept = assemble(groups, self.accounts(output), codes, in_file)
         return by_level(kept, bands)
 
+    def stored_rows(self, output: Output) -> int:
+        """Those of its table of emissions. `kept` gives about as many entries, or fewer."""
+        import pyarrow.parquet as pq
+
+        with self._reading(output.emissions_file, self._folder_of(output)) as path:
+            return pq.read_metadata(path).num_rows
+
     def has_stacks(self, output: Output) -> bool:
         with self._reading(output.emissions_file, self._folder_of(output)) as path:
             return not point_columns(path).isdisjoint(STACK_COLUMNS)

@@ -15,6 +15,7 @@ from pytest import approx
 
 from htapmosaic.core.errors import CheckError, InputError
 from htapmosaic.exporting.run import export
+from htapmosaic.exporting.sparse_fields import SparseChunks
 from htapmosaic.exporting.writers.hemco import configuration
 from htapmosaic.exporting.writers.hemco.timing import month_mean
 from tests.support.exports import area_m2, cdo, values
@@ -402,6 +403,18 @@ def test_the_balance_counts_the_lines_factors(regional, tmp_path, monkeypatch):
     monkeypatch.setattr(configuration, "write_levels", with_a_layer_less)
     with pytest.raises(CheckError, match="kg of CO"):
         export(regional, "hemco", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "spoilt", [lambda chunks: [], lambda chunks: [((0, x), own) for (_, x), own in chunks]]
+)
+def test_the_balance_misses_chunks_that_are_lost_or_misplaced(
+    regional, tmp_path, monkeypatch, spoilt
+):
+    deflated = SparseChunks.deflated
+    monkeypatch.setattr(SparseChunks, "deflated", lambda *given: spoilt(deflated(*given)))
+    with pytest.raises(CheckError, match="kg of CO"):
+        export(regional, "hemco", tmp_path, resolution=0.5, hourly="flat")
 
 
 def test_a_mosaic_of_format_1(request, tmp_path):

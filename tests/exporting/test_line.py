@@ -40,7 +40,7 @@ def test_any_global_grid_gets_all_the_mass(varied, west, columns, rows):
     mosaic, flux = varied
     grid = LatLonGrid.regular((west, -90, west + 360, 90), 360 / columns, 180 / rows)
     line = MonthlyLine(Job(mosaic, "netcdf", Options(), None), grid, unchanged(["CO"]))
-    _, made = next(line.months(line.portion(mosaic.outputs[0])))
+    _, made = next(line.months(*line.portions(mosaic.outputs)))
     bands = [area_m2((0, south, 10, south + 10)) for south in range(-90, 90, 10)]
     kg_s = (line.flux(*made.values()) * line.areas_m2).sum()
     assert kg_s == pytest.approx(flux.sum(axis=1) @ bands, rel=1e-7)

@@ -74,7 +74,9 @@ class Profiles:
         return [(band.bottom_m, band.top_m, round(band.share, 9)) for band in bands]
 
     def split(self, category, country):
-        shares = self._split.shares(self._names(category), country)
+        with collected() as remarks:
+            shares = self._split.shares(self._names(category), country)
+        self._remarks.warnings += remarks.warnings
         return dict(zip(nmvoc_molar_masses_g(), shares, strict=True))
 
 

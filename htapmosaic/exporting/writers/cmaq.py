@@ -41,14 +41,21 @@ def write(job: Job) -> Iterator[HourlyLine]:
     job.label_parts += [*nests, day(times[0])]
     for line, own in zip(lines, streams, strict=True):
         for records in days:
-            files = {stream: _new_file(line, stream, records) for stream in own}
-            for time in records:
-                for stream, file in files.items():
-                    file.write(time, _fields(line, stream, time))
+            _write_day(line, own, records)
         for stream in (stream for stream in own if stream.sector):
             _write_stacks(line, stream)
         write_settings(line, own)
         yield line
+
+
+def _write_day(line: HourlyLine, streams: Sequence[Stream], records: Sequence[datetime]) -> None:
+    files = {stream: _new_file(line, stream, records) for stream in streams}
+
+    def write_hour(time: datetime) -> None:
+        for stream, file in files.items():
+            file.write(time, _fields(line, stream, time))
+
+    line.each_hour(records, write_hour)
 
 
 def _unit(species: Species) -> str:

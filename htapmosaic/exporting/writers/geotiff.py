@@ -27,16 +27,16 @@ def write(job: Job) -> Iterator[PlainLine]:
     rasterio = _rasterio()
     line = PlainLine(job)
     for file in line.files():
-        _write_file(rasterio, job.folder.new_file(f"{file.stem}.tif"), file, line)
+        file.write_once(line, _write_file, rasterio)
     yield line
 
 
-def _write_file(rasterio: ModuleType, path: Path, file: PlainFile, line: PlainLine) -> None:
+def _write_file(file: PlainFile, line: PlainLine, rasterio: ModuleType) -> None:
     grid, job = line.lat_lon, line.job
     (west, _, _, north), (lon_step, lat_step) = grid.bounds, steps_of(grid)
     bands = [str(file.year)] if line.annual else [f"{file.year}-{m:02d}" for m in ALL_MONTHS]
     with rasterio.open(
-        path.resolve(),
+        job.folder.new_file(f"{file.stem}.tif").resolve(),
         "w",
         driver="GTiff",
         height=grid.shape[0],

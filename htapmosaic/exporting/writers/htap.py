@@ -37,24 +37,27 @@ _ROWS_PER_BATCH = 1_000_000
 
 
 def write(job: Job) -> Iterator[MonthlyLine]:
-    """Monthly text runs to gigabytes, so it is written only when months are asked for."""
-    grid, period = lattice_round(job.mosaic.grid, STEP), job.options.period
+    grid = lattice_round(job.mosaic.grid, STEP)
     line = MonthlyLine(job, grid, unchanged(job.substances))
     line.speciator.by_kind = False
     # Sectors of other schemes are summed into their counterparts among the release's seven.
     for file in plain_files(line, lambda sector: job.table_names(sector)[-1]):
-        seconds = month_seconds(file.year)
-        mean = np.zeros(grid.shape)
-        for month, flux in enumerate(file.monthly_fluxes(line), 1):
-            mean += flux * (seconds[month - 1] / seconds.sum())
-            if period != "year":
-                _write_netcdf(line, grid, file, month, flux)
-            if period == "month":
-                _write_text(line, grid, file, month, flux)
-        if period != "month":
-            _write_netcdf(line, grid, file, None, mean)
-            _write_text(line, grid, file, None, mean)
+        file.write_once(line, _write_files, grid)
     yield line
+
+
+def _write_files(file: PlainFile, line: MonthlyLine, grid: LatLonGrid) -> None:
+    """Monthly text runs to gigabytes, so it is written only when months are asked for."""
+    period, seconds, mean = line.job.options.period, month_seconds(file.year), np.zeros(grid.shape)
+    for month, flux in enumerate(file.monthly_fluxes(line), 1):
+        mean += flux * (seconds[month - 1] / seconds.sum())
+        if period != "year":
+            _write_netcdf(line, grid, file, month, flux)
+        if period == "month":
+            _write_text(line, grid, file, month, flux)
+    if period != "month":
+        _write_netcdf(line, grid, file, None, mean)
+        _write_text(line, grid, file, None, mean)
 
 
 def _stem(file: PlainFile, month: int | None) -> str:

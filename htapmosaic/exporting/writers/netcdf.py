@@ -42,12 +42,9 @@ _AREA_ATTRIBUTES = {
 def write(job: Job) -> Iterator[PlainLine]:
     model = _model_domain(job)
     line = PlainLine(job, model.grid if model else None)
+    is_lat_lon = isinstance(line.grid, LatLonGrid)
     for file in line.files():
-        path = job.folder.new_file(f"{file.stem}.nc")
-        if model is None or isinstance(model.grid, LatLonGrid):
-            _write_deflated(path, file, line, model)
-        else:
-            _write_classic(path, file, line, model)
+        file.write_once(line, _write_deflated if is_lat_lon else _write_classic, model)
     yield line
 
 
@@ -66,7 +63,8 @@ def _model_domain(job: Job) -> Domain | None:
     return domain
 
 
-def _write_deflated(path: Path, file: PlainFile, line: PlainLine, model: Domain | None) -> None:
+def _write_deflated(file: PlainFile, line: PlainLine, model: Domain | None) -> None:
+    path = line.job.folder.new_file(f"{file.stem}.nc")
     domain, name = model or Domain(line.grid, {}), variable_name(file.substance)
     with new_netcdf(path) as dataset:
         attributes = _describe(dataset, file, line)
@@ -82,9 +80,11 @@ def _write_deflated(path: Path, file: PlainFile, line: PlainLine, model: Domain 
             store.write(name, deflate_field(record[row_order(domain)]), (index,))
 
 
-def _write_classic(path: Path, file: PlainFile, line: PlainLine, domain: Domain) -> None:
+def _write_classic(file: PlainFile, line: PlainLine, domain: Domain) -> None:
     """Cells' corners hardly deflate, and models' parallel readers may not know NetCDF-4."""
-    with classic_netcdf(path) as dataset:
+    # The mosaic is read first, since the threads that do so need the library's lock too.
+    records = [record.astype(np.float32) for record in line.records(file)]
+    with classic_netcdf(line.job.folder.new_file(f"{file.stem}.nc")) as dataset:
         attributes = _describe(dataset, file, line)
         dimensions, on_grid = add_cf_grid(dataset, domain)
         areas = dataset.createVariable(_AREA, "f8", dimensions)
@@ -92,7 +92,7 @@ def _write_classic(path: Path, file: PlainFile, line: PlainLine, domain: Domain)
         field = dataset.createVariable(variable_name(file.substance), "f4", ("time", *dimensions))
         field.setncatts({**attributes, **on_grid, "cell_measures": f"area: {_AREA}"})
         areas[:] = line.areas_m2.reshape(areas.shape)
-        for index, record in enumerate(line.records(file)):
+        for index, record in enumerate(records):
             field[index] = record.reshape(areas.shape)
 
 

@@ -94,12 +94,18 @@ def _write_nest(
         ),
     ]
     lon, lat = centres(grid, np.arange(grid.size))
+    records: dict[datetime, tuple[RecordFile, int]] = {}
     for name, own in files.items():
         path = job.folder.new_file(name.replace(":", "_") if _NO_COLONS else name)
         file = RecordFile(path, dimensions, _attributes(line), variables, len(own))
         file.write([("XLAT", lat), ("XLONG", (lon + 180) % 360 - 180)])
-        for record, time in enumerate(own):
-            file.write(_fields(line, names, time), record)
+        records |= {time: (file, record) for record, time in enumerate(own)}
+
+    def write_hour(time: datetime) -> None:
+        file, record = records[time]
+        file.write(_fields(line, names, time), record)
+
+    line.each_hour(times, write_hour)
 
 
 def _fields(

@@ -5,6 +5,8 @@ from __future__ import annotations
 import calendar
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from htapmosaic.exporting.domains.mesh import WARNINGS, is_mesh, mesh_domain, wi
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.options import SPECIATION
+from htapmosaic.exporting.speciation import Portion
 from htapmosaic.exporting.spool import Spool, spool_in
 from htapmosaic.exporting.writers.cam.files import File, Part, read_back, write_file
 from htapmosaic.exporting.writers.cam.levels import SURFACE, Levels, reach
@@ -29,6 +32,16 @@ __all__ = ["TAKES", "read_back", "write"]
 TAKES = ("domain", "grid", *SPECIATION, "heights", "tag")
 
 
+@dataclass
+class _Held:
+    """What goes into one file."""
+
+    parts: dict[Part, None] = field(default_factory=dict)
+    categories: set[str] = field(default_factory=set)
+    is_lowered: bool = False
+    """Whether it has mass from aloft, because CAM takes no elevated file of the species."""
+
+
 def write(job: Job) -> Iterator[MonthlyLine]:
     domain, year = _domain(job), job.one_year()
     grid = domain.grid
@@ -38,13 +51,10 @@ def write(job: Job) -> Iterator[MonthlyLine]:
     line, namelist = MonthlyLine(job, grid, job.mechanism(), reach), Namelist(job, year)
     lowered: list[str] = []
     for substance, outputs in _by_substance(line).items():
-        with spool_in(job.folder.path) as spool:
-            files: dict[File, list[Part]] = defaultdict(list)
-            for output in outputs:
-                lowered += _cut(line, output, substance, spool, files, namelist)
-            for file, parts in files.items():
-                write_file(job, domain, file, list(dict.fromkeys(parts)), spool)
-                namelist.add_file(file)
+        write_files = partial(_write_files, line, domain, substance, outputs)
+        for file, held in line.write_once(substance, outputs, write_files).items():
+            namelist.add_file(file, held.categories)
+            lowered += [file.species.name] * held.is_lowered
     namelist.write()
     if lowered:
         warn(
@@ -85,18 +95,25 @@ def _by_substance(line: MonthlyLine) -> dict[str, list[Output]]:
     return outputs
 
 
-def _cut(
-    line: MonthlyLine,
-    output: Output,
-    substance: str,
-    spool: Spool,
-    files: dict[File, list[Part]],
-    namelist: Namelist,
-) -> Sequence[str]:
-    """Spool an output's fluxes by file and part. Returns the species that were brought down."""
-    portion, tags = line.portion(output), line.job.tags
+def _write_files(
+    line: MonthlyLine, domain: Domain, substance: str, outputs: Sequence[Output]
+) -> dict[File, _Held]:
+    files: dict[File, _Held] = defaultdict(_Held)
+    with spool_in(line.job.folder.path) as spool:
+        for portion in line.portions(outputs):
+            _spool_fluxes(line, portion, substance, spool, files)
+        for file, held in files.items():
+            write_file(line.job, domain, file, list(held.parts), spool)
+    return files
+
+
+def _spool_fluxes(
+    line: MonthlyLine, portion: Portion, substance: str, spool: Spool, files: dict[File, _Held]
+) -> None:
+    """By file, part and month. `files` learns what each one gets."""
+    output, tags = portion.output, line.job.tags
     levels, of_tag = Levels(portion.kinds), np.array([kind.tag for kind in portion.kinds], str)
-    cuts, lowered = {}, []
+    cuts = {}
     for month, made in line.months(portion):
         for species, products in made.items():
             if species not in cuts:
@@ -110,11 +127,11 @@ def _cut(
                 if not portion.kinds and species in line.contents[output]:
                     zeros = File(species, substance, tags[-1], SURFACE)
                     cuts[species][zeros, output.sector] = np.zeros(0)
+                is_lowered = bool((levels.is_lowered(species) & is_made).any())
                 for (file, part), shares in cuts[species].items():
-                    files[file].append(part)
-                    kinds = [portion.kinds[number] for number in np.flatnonzero(shares)]
-                    namelist.add_categories(file, {kind.category for kind in kinds})
-                lowered += [species.name] * bool((levels.is_lowered(species) & is_made).any())
+                    held, numbers = files[file], np.flatnonzero(shares)
+                    held.parts[part] = None
+                    held.categories.update(portion.kinds[number].category for number in numbers)
+                    held.is_lowered |= is_lowered
             for key, shares in cuts[species].items():
                 spool.put((*key, month), line.flux(products, shares).astype(np.float32))
-    return lowered

@@ -35,11 +35,9 @@ class Namelist:
         self._held: dict[tuple[str, str], set[str]] = defaultdict(set)
         """By species and substance: the export's activities, in the words of cam_defaults.csv."""
 
-    def add_file(self, file: File) -> None:
+    def add_file(self, file: File, categories: set[str]) -> None:
         entry = self._job.folder.fortran_path(file.name(self._job), f"{file.model_species} -> ")
         self._entries[_SURFACE_LIST if file.where == SURFACE else _ELEVATED_LIST].append(entry)
-
-    def add_categories(self, file: File, categories: set[str]) -> None:
         sectors = load_scheme("htap_v2").sectors
         held = categories | {
             name for name, own in sectors.items() if categories & {*own.categories}

@@ -32,7 +32,7 @@ def write(job: Job) -> Iterator[MonthlyLine]:
     with spool_in(job.folder.path) as spool:
         fields = Fields(line, grid, spool)
         for output in line.contents:
-            fields.add(line.portion(output))
+            fields.add(output)
         fields.warn_of_crowded_cells()
         sectors = Sectors(((field.release, kg) for field, kg in fields.kg.items()))
         codes = final_codes(job, ((field.code, field.tag) for field in fields.kg))

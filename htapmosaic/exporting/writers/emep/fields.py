@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.arrays import Floats, Ints, distinct
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.core.reasons import KEPT
@@ -18,11 +19,15 @@ from htapmosaic.core.tiles import Tiling
 from htapmosaic.countries.boundaries import SEA
 from htapmosaic.exporting.job import table_substance
 from htapmosaic.exporting.line import MonthlyLine, near_the_ground
-from htapmosaic.exporting.speciation import Portion
+from htapmosaic.exporting.mechanism import Species
+from htapmosaic.exporting.sparse_fields import SparseChunks
+from htapmosaic.exporting.speciation import Portion, Product
 from htapmosaic.exporting.spool import Spool
+from htapmosaic.exporting.threads import threaded_map
 from htapmosaic.exporting.writers.emep.countries import codes_of
 from htapmosaic.exporting.writers.emep.sectors import Release, stated_releases, usual_release
-from htapmosaic.store.chunks import Chunks, deflate_field
+from htapmosaic.store.chunks import Chunks
+from htapmosaic.store.layout import Output
 
 # NEmis_source_ijMAX, and the cells of the model's usual global grid.
 _MOST_IN_A_CELL, _MODEL_CELL_DEGREES = 500, 0.5
@@ -35,6 +40,16 @@ class Field(NamedTuple):
     release: Release
     code: str
     tag: str
+
+
+class _FieldMonth(NamedTuple):
+    field: Field
+    month: int
+    kg: float
+    box: tuple[int, int, int, int]
+    model_cells: Ints
+    """The cells of the model's usual grid that it has mass in."""
+    chunks: Chunks
 
 
 class Fields:
@@ -53,30 +68,51 @@ class Fields:
             np.unique(centres // _MODEL_CELL_DEGREES, return_inverse=True)[1]
             for centres in (grid.lat, grid.lon)
         )
-        self._crowds = np.zeros(
-            (12, self._block_of_row[-1] + 1, self._block_of_column[-1] + 1), "i4"
-        )
+        self._block_of_row *= self._block_of_column[-1] + 1
+        self._crowds = np.zeros((12, self._block_of_row[-1] + self._block_of_column[-1] + 1), "i4")
 
-    def add(self, portion: Portion) -> None:
-        line, output = self._line, portion.output
+    def add(self, output: Output) -> None:
+        months, categories = self._line.write_once(output, [output], partial(self._cut, output))
+        self.categories.update((output.substance, name) for name in categories)
+        for field, month, kg, box, model_cells, chunks in months:
+            old = self.boxes.get(field, box)
+            self.boxes[field] = (
+                min(old[0], box[0]),
+                max(old[1], box[1]),
+                min(old[2], box[2]),
+                max(old[3], box[3]),
+            )
+            self._crowds[month - 1, model_cells] += 1
+            self.kg[field] += kg
+            self.spool.put((field, month), chunks)
+
+    def _cut(self, output: Output) -> tuple[list[_FieldMonth], set[str]]:
+        """The months of its fields, and the categories that these hold."""
+        (portion,) = self._line.portions([output])
         keys, shares = self._shares(portion)
         is_filled = np.zeros(len(portion.kinds), bool)
-        for month, made in line.months(portion):
-            seconds = month_seconds(output.year)[month - 1]
+
+        def fields_of(month: int, made: dict[Species, list[Product]]) -> Iterator[_FieldMonth]:
             for species, products in made.items():
                 first, *more = (
                     own.rates.matrix @ (own.rates.shares @ diags_array(own.factor_by_kind) @ shares)
                     for own in products
                 )
-                is_filled |= np.any([own.rates.by_kind * own.factor_by_kind for own in products], 0)
+                for product in products:
+                    is_filled[product.rates.by_kind * product.factor_by_kind != 0] = True
                 rates = sum(more, first).tocsc()
                 rates.eliminate_zeros()
                 for number in np.flatnonzero(np.diff(rates.indptr)).tolist():
                     own = slice(*rates.indptr[number : number + 2])
                     field = Field(species.name, output.sector, output.substance, *keys[number])
-                    self._put(field, month, rates.indices[own], rates.data[own], seconds)
-        for number in np.flatnonzero(is_filled * shares.sum(axis=1)).tolist():
-            self.categories.add((output.substance, portion.kinds[number].category))
+                    yield self._month(
+                        field, output.year, month, rates.indices[own], rates.data[own]
+                    )
+
+        months = threaded_map(lambda own: list(fields_of(*own)), self._line.months(portion))
+        found = [one for in_month in months for one in in_month]
+        held = np.flatnonzero(is_filled * shares.sum(axis=1)).tolist()
+        return found, {portion.kinds[number].category for number in held}
 
     def _shares(self, portion: Portion) -> tuple[list[tuple[Release, str, str]], csr_array]:
         """The releases, codes and tags in a portion, and each kind's share in each."""
@@ -117,32 +153,18 @@ class Fields:
             first = kind.country == SEA and first_of.get((kind.source, kind.category))
             yield (first, *kind.names[1:]) if first else kind.names
 
-    def _put(self, field: Field, month: int, cells: Ints, kg_s: Floats, seconds: float) -> None:
+    def _month(self, field: Field, year: int, month: int, cells: Ints, kg_s: Floats) -> _FieldMonth:
         rows, columns = np.divmod(cells, self.grid.shape[1])
-        box = (rows.min(), rows.max(), columns.min(), columns.max())
-        self._crowds[month - 1][self._block_of_row[rows], self._block_of_column[columns]] += 1
-        old = self.boxes.get(field, box)
-        self.boxes[field] = (
-            min(old[0], box[0]),
-            max(old[1], box[1]),
-            min(old[2], box[2]),
-            max(old[3], box[3]),
-        )
-        self.kg[field] += float(kg_s.sum()) * seconds
+        seconds = month_seconds(year)[month - 1]
         values = kg_s / self._line.regridder.areas_m2[cells] if self.is_flux else kg_s * seconds
-        self.spool.put((field, month), self._chunks(cells, values))
-
-    def _chunks(self, cells: Ints, values: Floats) -> Chunks:
-        """Only those with mass: a country fills few of the globe's."""
-        tiling = self._tiling
-        tile, position = np.divmod(tiling.positions(cells), np.prod(tiling.tile_shape))
-        is_filled = np.bincount(tile) > 0
-        tiles = np.zeros((is_filled.sum(), *tiling.tile_shape), "<f4")
-        tiles.reshape(len(tiles), -1)[np.cumsum(is_filled)[tile] - 1, position] = values
-        return [
-            (tiling.corners[number], deflate_field(own, shuffle=False)[0][1])
-            for number, own in zip(np.flatnonzero(is_filled).tolist(), tiles, strict=True)
-        ]
+        return _FieldMonth(
+            field,
+            month,
+            float(kg_s.sum()) * seconds,
+            (rows.min(), rows.max(), columns.min(), columns.max()),
+            distinct(self._block_of_row[rows] + self._block_of_column[columns])[0],
+            SparseChunks(self._tiling, cells).deflated(values),
+        )
 
     def warn_of_crowded_cells(self) -> None:
         if (most := self._crowds.max()) > _MOST_IN_A_CELL:

@@ -3,31 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from isal import isal_zlib
 
-from htapmosaic.core.arrays import Floats
-from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.core.periods import ALL_MONTHS, month_seconds
 from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.balance import Found
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.netcdf_files import (
-    MONTHLY_FIELD,
     add_grid,
     add_time,
     field_name,
     month_edges_h,
 )
+from htapmosaic.exporting.sparse_fields import define_sparse_fields, row_sums, sparse_fields_in
 from htapmosaic.exporting.writers.emep.countries import Codes
 from htapmosaic.exporting.writers.emep.fields import Field, Fields
 from htapmosaic.exporting.writers.emep.sectors import Sectors
-from htapmosaic.store.chunks import define_field, new_netcdf, open_for_chunks
+from htapmosaic.store.chunks import new_netcdf, open_for_chunks
 
 _FLUX, _MASS = "kg/m2/s", "kg/month"
 # TXTLEN_NAME and NEmis_sourcesMAX.
@@ -56,23 +51,19 @@ def write_file(path: Path, job: Job, fields: Fields, sectors: Sectors, codes: Co
         )
         add_time(dataset, year, month_edges_h(year)[:-1])
         add_grid(dataset, fields.grid)
-        for field, name in names.items():
-            define_field(dataset, name, MONTHLY_FIELD, shuffle=False, fill_value=0).setncatts(
-                {
-                    "long_name": f"{field.species} from {field.sector}",
-                    "units": _FLUX if fields.is_flux else _MASS,
-                    "species": field.species,
-                    "sector": np.int32(sectors.numbers[field.release]),
-                    "country_ISO": codes[field.code, field.tag],
-                    **({"tag": field.tag} if field.tag else {}),
-                    **_box(fields, field),
-                }
-            )
-        # Chunks that are never written must read as zeros. But the model empties any of its cells
-        # that touches a _FillValue, so the attribute goes once HDF5 has taken note of it.
-        dataset.sync()
-        for name in names.values():
-            dataset[name].delncattr("_FillValue")
+        attributes = {
+            name: {
+                "long_name": f"{field.species} from {field.sector}",
+                "units": _FLUX if fields.is_flux else _MASS,
+                "species": field.species,
+                "sector": np.int32(sectors.numbers[field.release]),
+                "country_ISO": codes[field.code, field.tag],
+                **({"tag": field.tag} if field.tag else {}),
+                **_box(fields, field),
+            }
+            for field, name in names.items()
+        }
+        define_sparse_fields(dataset, attributes)
     with open_for_chunks(path) as store:
         for field, name in names.items():
             for month in ALL_MONTHS:
@@ -107,31 +98,12 @@ def _box(fields: Fields, field: Field) -> dict[str, float]:
 
 
 def read_back(path: Path, line: MonthlyLine) -> list[Found]:
-    """Chunk by chunk, since inflating every variable's empty globe would take hours."""
-    import h5py
-
     seconds, found = month_seconds(line.job.years[0]), []
-    with NETCDF_LOCK, h5py.File(path) as file:
-        for name in file:
-            if "species" not in (variable := file[name]).attrs:
-                continue
+    with sparse_fields_in(path) as variables:
+        for name, sums in row_sums(variables):
             species, units, tag = (
-                variable.attrs.get(key, b"").decode() for key in ("species", "units", "tag")
+                variables[name].attrs.get(key, b"").decode() for key in ("species", "units", "tag")
             )
-            kg = 0.0
-            for (month, row, _), values in _chunks(variable):
-                areas_m2 = line.areas_m2[row : row + len(values), 0]
-                by_row = values[: len(areas_m2)].sum(axis=1).astype(float)
-                kg += by_row @ areas_m2 * seconds[month] if units == _FLUX else by_row.sum()
+            kg = seconds @ sums @ line.areas_m2[:, 0] if units == _FLUX else sums.sum()
             found.append(Found(species, float(kg), "kg", tag=tag))
     return found
-
-
-def _chunks(variable: Any) -> Iterator[tuple[tuple[int, ...], Floats]]:
-    stored: list[Any] = []
-    variable.id.chunk_iter(stored.append)
-    shape = variable.chunks[1:]
-    for chunk in stored:
-        deflated = variable.id.read_direct_chunk(chunk.chunk_offset)[1]
-        content = isal_zlib.decompress(deflated, bufsize=4 * shape[0] * shape[1])
-        yield chunk.chunk_offset, np.frombuffer(content, "<f4").reshape(shape)

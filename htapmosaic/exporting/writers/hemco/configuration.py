@@ -13,6 +13,7 @@ from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.writers.hemco.fields import UNIT, Field, Fields, file_name, unused_name
 from htapmosaic.exporting.writers.hemco.levels import GROUND, Levels, write_levels
 from htapmosaic.exporting.writers.hemco.stock import Region, Stock
+from htapmosaic.exporting.writers.hemco.timing import Timing
 
 FIRST_SCALE_ID = 7001
 OWN_CATEGORY = 100
@@ -106,7 +107,7 @@ class _Lines:
         self._masks: list[str] = []
         self._names: set[str] = set()
         self._ids: dict[object, int] = {}
-        self._timings: dict[int, list[int]] = {}
+        self._timings: dict[Timing, list[int]] = {}
         self._levels: dict[Levels, str] = {}
         self._regions: dict[Region, tuple[str, str]] = {}
         self._in_stock_cat: set[tuple[str, int]] = set()
@@ -225,11 +226,11 @@ class _Lines:
                 source = f"0.0 - - {flag} xy {UNIT}"
                 yield f"{extension} {name} {source} {species} {mask} {cat} {_HIERARCHY}"
 
-    def _timing(self, number: int) -> list[int]:
-        if number not in self._timings:
-            factors = self._fields.timings.factors(number)
-            self._timings[number] = [self._scale(*own) for own in factors.items()]
-        return self._timings[number]
+    def _timing(self, timing: Timing) -> list[int]:
+        if timing not in self._timings:
+            factors = self._fields.timings.factors(timing)
+            self._timings[timing] = [self._scale(*own) for own in factors.items()]
+        return self._timings[timing]
 
     def _scale(self, kind: str, entries: tuple[str, ...]) -> int:
         """That with one entry for all places, or one for each."""

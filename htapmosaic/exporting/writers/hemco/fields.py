@@ -5,31 +5,34 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from htapmosaic.core.arrays import Floats, Ints
-from htapmosaic.core.periods import ALL_MONTHS
-from htapmosaic.core.tiles import TiledField, Tiling
+from htapmosaic.core.tiles import Tiling
 from htapmosaic.exporting.job import table_substance
 from htapmosaic.exporting.kinds import Kind
 from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import Mechanism, Species
 from htapmosaic.exporting.netcdf_files import (
-    MONTHLY_FIELD,
     field_name,
     month_edges_h,
     written_netcdf,
 )
 from htapmosaic.exporting.regridding import Rates
+from htapmosaic.exporting.sparse_fields import SparseChunks, define_sparse_fields
 from htapmosaic.exporting.speciation import Portion, Product
+from htapmosaic.exporting.threads import threaded_map
 from htapmosaic.exporting.writers.hemco.globe import Globe, new_coards
 from htapmosaic.exporting.writers.hemco.levels import Levels, levels_of
 from htapmosaic.exporting.writers.hemco.stock import Stock
-from htapmosaic.exporting.writers.hemco.timing import Timings
-from htapmosaic.store.chunks import Chunks, define_field, deflate_tiles, open_for_chunks
+from htapmosaic.exporting.writers.hemco.timing import Timing, Timings
+from htapmosaic.store.chunks import Chunks, open_for_chunks
+from htapmosaic.store.layout import Output
 
 # The file and the configuration must spell it alike, and the configuration allows no blanks.
 UNIT = "kg/m2/s"
@@ -41,7 +44,7 @@ class Release:
     """What the lines of a field have in common."""
 
     cat: int
-    timing: int
+    timing: Timing
     levels: Levels
 
 
@@ -79,42 +82,52 @@ class Fields:
         self.variables: dict[Field, str] = {}
         self._labels: dict[tuple[str, str], dict[Release, str]] = defaultdict(dict)
         self._taken: dict[str, set[str]] = defaultdict(set)
-        self._tiling = Tiling(globe.grid.shape)
-        self._tiles = np.zeros(self._tiling.shape, "<f4")
 
     def write(self) -> None:
-        line, job = self.line, self.line.job
+        line = self.line
         for substance in dict.fromkeys(output.substance for output in line.contents):
-            written = {year: self._write_year(substance, year) for year in job.years}
-            # One line serves all years, so each file needs the fields of the others.
-            for path, own in written.values():
-                if lacking := [
-                    f for f in self.variables if f.substance == substance and f not in own
-                ]:
-                    self._write_zeros(path, lacking)
+            outputs = [output for output in line.contents if output.substance == substance]
+            write = partial(self._write_substance, substance, outputs)
+            self.variables |= line.write_once(substance, outputs, write)
 
-    def _write_year(self, substance: str, year: int) -> tuple[Path, set[Field]]:
-        line, job, written = self.line, self.line.job, set[Field]()
+    def _write_substance(self, substance: str, outputs: Sequence[Output]) -> dict[Field, str]:
+        """A file for each year. Returns the fields, with the names of their variables."""
+        job = self.line.job
+        paths = {year: self._new_file(substance, year) for year in job.years}
+        written: dict[int, list[Field]] = defaultdict(list)
+        for portion in self.line.portions(outputs):
+            year = portion.output.year
+            written[year] += self._write_portion(paths[year], portion)
+        fields = {own: name for own, name in self.variables.items() if own.substance == substance}
+        # One line serves all years, so each file needs the fields of the others, as zeros.
+        for year, path in paths.items():
+            if lacking := [field for field in fields if field not in written[year]]:
+                self._define(path, lacking)
+        return fields
+
+    def _new_file(self, substance: str, year: int) -> Path:
+        job = self.line.job
         path = job.folder.new_file(file_name(substance, year))
-        title = f"Emissions of {substance} in {year}, as {line.mechanism.name} species"
+        title = f"Emissions of {substance} in {year}, as {self.line.mechanism.name} species"
         with new_coards(path, job, title, self._globe.grid, year, month_edges_h(year)[:-1]):
-            pass
-        for output in line.contents:
-            if (output.substance, output.year) == (substance, year):
-                written.update(self._write_portion(path, line.portion(output)))
-        return path, written
+            return path
 
     def _write_portion(self, path: Path, portion: Portion) -> list[Field]:
-        parts: list[tuple[_Part, dict[Field, Species]]] = []
-        for month, made in self.line.months(portion):
-            if month == 1:
-                parts = list(self._parts(portion, made))
-                self._define(path, [field for _, fields in parts for field in fields])
-            with open_for_chunks(path) as store:
-                for part, fields in parts:
-                    for field, species in fields.items():
-                        store.write(self.variables[field], part.chunks(made[species]), (month - 1,))
-        return [field for _, fields in parts for field in fields]
+        months = (made for _, made in self.line.months(portion))
+        january = next(months)
+        parts = list(self._parts(portion, january))
+        fields = [field for _, own in parts for field in own]
+        self._define(path, fields)
+        names = [self.variables[field] for field in fields]
+
+        def deflated(made: dict[Species, list[Product]]) -> list[Chunks]:
+            return [part.chunks(made[species]) for part, own in parts for species in own.values()]
+
+        with open_for_chunks(path) as store:
+            for index, by_field in enumerate(threaded_map(deflated, chain([january], months))):
+                for name, chunks in zip(names, by_field, strict=True):
+                    store.write(name, chunks, (index,))
+        return fields
 
     def _parts(
         self, portion: Portion, made: dict[Species, list[Product]]
@@ -136,15 +149,17 @@ class Fields:
                             self.variables[field] = unused_name(name, self._taken[substance])
                 if fields:
                     rates = made[portion.species[0]][0].rates
-                    yield _Part(rates, weights, self._globe, self._tiling, self._tiles), fields
+                    yield _Part(rates, weights, self._globe), fields
 
     def _releases(self, portion: Portion) -> dict[Release, tuple[str, Floats]]:
         """Each with a label, and the share of each kind that it takes."""
         substance, kinds = table_substance(portion.output.substance), portion.kinds
-        alike: dict[tuple[int, int], dict[Levels, list[int]]] = defaultdict(dict)
+        alike: dict[tuple[int, Timing], dict[Levels, list[int]]] = defaultdict(dict)
+        of_names = cache(
+            lambda names: alike[self._stock.cat(names[0]), self.timings.of(substance, names)]
+        )
         for number, kind in enumerate(kinds):
-            key = (self._stock.cat(kind.category), self.timings.number(substance, kind.names))
-            alike[key].setdefault(levels_of(kind.bands), []).append(number)
+            of_names(kind.names).setdefault(levels_of(kind.bands), []).append(number)
         found: dict[Release, tuple[str, Floats]] = {}
         for key, by_levels in alike.items():
             # Stacks have heights of their own, and then a field for each layer makes fewer.
@@ -161,23 +176,17 @@ class Fields:
 
     def _define(self, path: Path, fields: Sequence[Field]) -> None:
         with written_netcdf(path, "a") as dataset:
-            for field in fields:
-                species, whose = field.species[0][0], field.tag and f" of {field.tag}"
-                label = self._labels[field.substance, field.sector][field.release]
-                origin = f"{field.sector}{label and f' ({label})'}"
-                define_field(dataset, self.variables[field], MONTHLY_FIELD, False).setncatts(
-                    {"long_name": f"{species} from {origin}{whose}", "units": UNIT}
-                    | {"species": species, "sector": field.sector}
-                    | ({"tag": field.tag} if field.tag else {})
-                )
+            define_sparse_fields(dataset, {self.variables[f]: self._attributes(f) for f in fields})
 
-    def _write_zeros(self, path: Path, fields: Sequence[Field]) -> None:
-        self._define(path, fields)
-        nothing = TiledField(self._tiling, self._tiles, np.zeros(len(self._tiles), bool))
-        with open_for_chunks(path) as store:
-            for field in fields:
-                for month in ALL_MONTHS:
-                    store.write(self.variables[field], deflate_tiles(nothing, False), (month - 1,))
+    def _attributes(self, field: Field) -> dict[str, str]:
+        species, whose = field.species[0][0], field.tag and f" of {field.tag}"
+        label = self._labels[field.substance, field.sector][field.release]
+        origin = f"{field.sector}{label and f' ({label})'}"
+        return (
+            {"long_name": f"{species} from {origin}{whose}", "units": UNIT}
+            | {"species": species, "sector": field.sector}
+            | ({"tag": field.tag} if field.tag else {})
+        )
 
 
 def _label(kinds: Sequence[Kind]) -> str:
@@ -210,9 +219,7 @@ def _families(
 class _Part:
     """Some of a portion's kinds, with only the cells that they are in. Most have few."""
 
-    def __init__(
-        self, rates: Rates, weights: Floats, globe: Globe, tiling: Tiling, zeros: np.ndarray
-    ) -> None:
+    def __init__(self, rates: Rates, weights: Floats, globe: Globe) -> None:
         matrix, self._weights = rates.matrix, weights
         self._entries = np.flatnonzero((rates.shares @ weights > 0)[matrix.indices])
         places = np.searchsorted(matrix.indptr, self._entries, "right") - 1
@@ -224,22 +231,16 @@ class _Part:
         cells = globe.cells(places[starts])
         rows, columns = globe.grid.rows_and_columns(cells)
         self._areas_m2 = globe.grid.row_height_m[rows] * globe.grid.column_width_m[columns]
-        self._positions = tiling.positions(cells)
-        filled = np.bincount(self._positions // zeros[0].size, minlength=len(zeros)) > 0
-        self._field = TiledField(tiling, zeros, filled)
+        # Bounds that go nearly round the globe have both ends in one cell, so that it repeats.
+        self._chunks = SparseChunks(Tiling(globe.grid.shape), cells)
 
     def chunks(self, products: Sequence[Product]) -> Chunks:
         kg_s = sum(
             self._own_rates(own.rates) @ (own.rates.shares @ (own.factor_by_kind * self._weights))
             for own in products
         )
-        values = self._field.tiles.reshape(-1)
-        # Bounds that go nearly round the globe have both ends in one cell.
-        np.add.at(values, self._positions, (kg_s / self._areas_m2).astype("<f4"))
-        chunks = deflate_tiles(self._field, shuffle=False)
-        values[self._positions] = 0
-        return chunks
+        return self._chunks.deflated(kg_s / self._areas_m2)
 
     def _own_rates(self, rates: Rates) -> csr_array:
-        shape = (len(self._positions), rates.matrix.shape[1])
+        shape = (len(self._areas_m2), rates.matrix.shape[1])
         return csr_array((rates.matrix.data.take(self._entries), *self._layout), shape)

@@ -8,15 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats
 from htapmosaic.core.grids import GLOBE, LatLonGrid
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.exporting.balance import Found
 from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.netcdf_files import written_netcdf
+from htapmosaic.exporting.sparse_fields import row_sums, sparse_fields_in
 from htapmosaic.exporting.writers.hemco.configuration import OWN_CATEGORY
-from htapmosaic.read.files import InputFile
-from htapmosaic.read.netcdf.chunks import chunk_index
 
 
 def read_back(path: Path, line: MonthlyLine) -> Iterator[Found]:
@@ -26,14 +24,14 @@ def read_back(path: Path, line: MonthlyLine) -> Iterator[Found]:
     job, sections = line.job, _sections(path)
     scales = {row[0]: row for row in sections.get("SCALE FACTORS", ())}
     mean = cache(lambda number: _mean_factor(path.parent, scales[number]))
+    masses_kg = cache(lambda name, year: job.read_once(path.parent / name, _masses_kg, year))
     kg = 0.0
     for extension, _, file, variable, *_, species, ids, cat, _ in sections["BASE EMISSIONS"]:
         if extension != "0" or file == "0.0":
             continue
         if file != "-":
             name = Path(file).name
-            files = ((path.parent / name.replace("$YYYY", str(y)), y) for y in job.years)
-            kg = sum(_mass_kg(own, variable, year) for own, year in files)
+            kg = sum(masses_kg(name.replace("$YYYY", str(y)), y)[variable] for y in job.years)
         if species in line.mechanism.species:
             factor = np.prod([mean(number) for number in ids.split("/") if number != "-"])
             tag = job.tags[int(cat) - OWN_CATEGORY - 1] if job.options.tag else ""
@@ -71,20 +69,13 @@ def _mean_factor(folder: Path, row: list[str]) -> float:
     return float(max(means, key=lambda mean: abs(mean - 1)))
 
 
-def _mass_kg(path: Path, variable: str, year: int) -> float:
-    shape, row_areas_m2 = _layout(path)
-    index = chunk_index(InputFile(path), variable, shape)
-    assert index is not None
-    rates = np.zeros(shape[0])
-    for (month,), patch in index.patches(tuple(map(range, shape))):
-        by_row = patch.values.reshape(patch.shape).sum(axis=1)
-        rates[month] += by_row @ row_areas_m2[patch.corner[0] :][: len(by_row)]
-    return float(rates @ month_seconds(year))
-
-
-def _layout(path: Path) -> tuple[tuple[int, ...], Floats]:
-    """The shape of the fields, and the area of a cell in each row."""
-    with written_netcdf(path) as dataset:
-        shape = tuple(len(dataset.dimensions[name]) for name in ("time", "lat", "lon"))
-    grid = LatLonGrid.regular(GLOBE, 360 / shape[2], 180 / shape[1])
-    return shape, grid.row_height_m * grid.column_width_m[0]
+def _masses_kg(path: Path, year: int) -> dict[str, float]:
+    """Those of all variables. The files cover the globe, so their shape tells the cells' areas."""
+    masses_kg = {}
+    with sparse_fields_in(path) as variables:
+        for name, sums in row_sums(variables):
+            _, rows, columns = variables[name].shape
+            grid = LatLonGrid.regular(GLOBE, 360 / columns, 180 / rows)
+            areas_m2 = grid.row_height_m * grid.column_width_m[0]
+            masses_kg[name] = float(month_seconds(year) @ sums @ areas_m2)
+    return masses_kg

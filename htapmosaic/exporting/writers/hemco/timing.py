@@ -20,6 +20,8 @@ from htapmosaic.exporting.writers.hemco.globe import new_coards
 
 Shape = tuple[str, str]
 """The lists of 24 hours and of 7 days from Sunday, as they are written. Each has a mean of 1."""
+Timing = tuple[Shape, ...]
+"""A shape for each of the countries of `Timings`."""
 
 _MAP = LatLonGrid.regular(GLOBE, 0.25)
 # The size of the coarsest model's cell, in cells of the map.
@@ -28,7 +30,7 @@ _ZONES = 24
 
 
 class Timings:
-    """A timing is a shape for each of `countries`. Equal ones share a number."""
+    """The hours and weekdays of all exported countries."""
 
     def __init__(self, job: Job) -> None:
         self._job, self._profiles = job, HourProfiles(job)
@@ -42,10 +44,9 @@ class Timings:
             for country in [job.mosaic.regions.country(code)]
         }
         self.countries = sorted(set(self._place_of.values()))
-        self._numbers: dict[tuple[Shape, ...], int] = {}
-        self.number = cache(self._number)
+        self.of = cache(self._timing)
 
-    def _number(self, substance: str, names: tuple[str, ...]) -> int:
+    def _timing(self, substance: str, names: tuple[str, ...]) -> Timing:
         week = self._profiles.week
         # Countries that agree in every hour of January's week share a profile.
         shapes, timing = {}, []
@@ -56,11 +57,11 @@ class Timings:
                 mean = np.mean([own.by_day_and_hour for own in months], axis=0)
                 shapes[key] = (_listed(mean.mean(axis=0)), _listed(np.roll(mean.mean(axis=1), 1)))
             timing.append(shapes[key])
-        return self._numbers.setdefault(tuple(timing), len(self._numbers))
+        return tuple(timing)
 
-    def factors(self, number: int) -> dict[str, tuple[str, ...]]:
+    def factors(self, shapes: Timing) -> dict[str, tuple[str, ...]]:
         """By name, those that are not 1: one entry for all places, or one for each."""
-        shapes, found = list(self._numbers)[number], {}
+        found = {}
         for name, lists in zip(("HOUR", "WEEKDAY"), zip(*shapes, strict=True), strict=True):
             if len(set(lists)) > 1:
                 found[name] = tuple(lists[country] for country, _ in self._places[0])

@@ -1,0 +1,92 @@
+"""Monthly NetCDF-4 variables that are zero in most places, and store only their other chunks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from isal import isal_zlib
+
+from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.errors import CheckError
+from htapmosaic.core.netcdf_lock import NETCDF_LOCK
+from htapmosaic.core.tiles import TiledField, Tiling
+from htapmosaic.exporting.netcdf_files import MONTHLY_FIELD
+from htapmosaic.exporting.threads import threaded_map
+from htapmosaic.store.chunks import Chunks, define_field, deflate_tiles
+
+
+def define_sparse_fields(dataset: Any, attributes: Mapping[str, Mapping[str, Any]]) -> None:
+    """A variable for each name, in which the chunks that are never written read as zeros."""
+    for name, own in attributes.items():
+        define_field(dataset, name, MONTHLY_FIELD, shuffle=False, fill_value=0).setncatts(own)
+    # Models take a _FillValue for missing data, and the EMEP model then empties its whole cell.
+    # So the attribute goes once HDF5 has taken note of it.
+    dataset.sync()
+    for name in attributes:
+        dataset[name].delncattr("_FillValue")
+
+
+class SparseChunks:
+    """Makes the chunks of fields that have values only in these cells. A cell may be repeated."""
+
+    def __init__(self, tiling: Tiling, cells: Ints) -> None:
+        self._one_tile = Tiling(tiling.tile_shape)
+        tile, position = np.divmod(tiling.positions(cells), math.prod(tiling.tile_shape))
+        counts = np.bincount(tile)
+        self._order = np.argsort(tile.astype(np.min_scalar_type(len(counts))), kind="stable")
+        self._positions, ends = position.take(self._order), np.cumsum(counts).tolist()
+        self._spans = {
+            tiling.corners[number]: slice(ends[number] - counts[number], ends[number])
+            for number in np.flatnonzero(counts).tolist()
+        }
+
+    def deflated(self, values: Floats) -> Chunks:
+        """From a value for each of the cells. One tile serves all, and stays in the cache."""
+        values, chunks = values.astype("<f4").take(self._order), []
+        field = TiledField(self._one_tile, np.zeros(self._one_tile.shape, "<f4"), np.ones(1, bool))
+        tile = field.tiles.reshape(-1)
+        for corner, span in self._spans.items():
+            np.add.at(tile, self._positions[span], values[span])
+            chunks.append((corner, deflate_tiles(field, shuffle=False)[0][1]))
+            tile.fill(0)
+        return chunks
+
+
+@contextmanager
+def sparse_fields_in(path: Path) -> Iterator[dict[str, Any]]:
+    """A written file's monthly fields by name, as h5py's variables."""
+    import h5py
+
+    with NETCDF_LOCK, h5py.File(path) as file:
+        yield {name: own for name, own in file.items() if own.ndim == len(MONTHLY_FIELD)}
+
+
+def row_sums(variables: Mapping[str, Any]) -> Iterator[tuple[str, Floats]]:
+    """Each variable's sums along its rows, by month and row. Only its stored chunks are read."""
+    sums = threaded_map(lambda own: _row_sums(*own), map(_stored, variables.values()))
+    return zip(variables, sums, strict=True)
+
+
+def _stored(variable: Any) -> tuple[tuple[int, ...], tuple[int, ...], Chunks]:
+    """Its shape, that of its chunks, and these."""
+    if variable.fillvalue != 0:
+        raise CheckError(f"{variable.name} is not zero where it is empty, so nothing was exported.")
+    origins: list[tuple[int, ...]] = []
+    variable.id.chunk_iter(lambda chunk: origins.append(chunk.chunk_offset))
+    chunks = [(origin, variable.id.read_direct_chunk(origin)[1]) for origin in origins]
+    return variable.shape, variable.chunks, chunks
+
+
+def _row_sums(shape: tuple[int, ...], chunk_shape: tuple[int, ...], chunks: Chunks) -> Floats:
+    _, height, width = chunk_shape
+    sums = np.zeros((shape[0], shape[1] + height))
+    for (month, row, column), deflated in chunks:
+        content = isal_zlib.decompress(deflated, bufsize=4 * height * width)
+        values = np.frombuffer(content, "<f4").reshape(height, width)
+        sums[month, row : row + height] += np.einsum("ij->i", values[:, : shape[2] - column])
+    return sums[:, : shape[1]]
