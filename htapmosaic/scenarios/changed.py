@@ -12,9 +12,10 @@ from htapmosaic.scenarios.factors import Factors
 from htapmosaic.scenarios.table import Scenario
 from htapmosaic.store.accounts import Accounts
 from htapmosaic.store.in_areas import in_areas
+from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import DETAILS, Output
 from htapmosaic.store.mosaic import Mosaic
-from htapmosaic.store.rebooking import StoredOutput
+from htapmosaic.store.rebooking import Piece, StoredOutput
 
 
 def write_changed(
@@ -30,12 +31,20 @@ def write_changed(
     require_as_built(mosaic, output)
     accounts = mosaic.accounts(output)
     stored = StoredOutput(mosaic.folder, output, mosaic.grid, accounts, mosaic.is_format_1)
-    kept, zones = in_areas(stored.kept, mosaic.grid, factors.areas, accounts.domains)
-    pieces = dict(enumerate(map(factors.pieces, kept.origins, zones)))
-    if not (is_changed := any(pieces.values())) and not mosaic.is_format_1:
-        return None
+
+    def in_pieces() -> tuple[KeptMass, dict[int, list[Piece]]]:
+        kept, zones = in_areas(stored.kept, mosaic.grid, factors.areas, accounts.domains)
+        pieces = enumerate(map(factors.pieces, kept.origins, zones))
+        return kept, {origin: own for origin, own in pieces if own}
+
+    kept, pieces = in_pieces()
+    if not mosaic.is_format_1:
+        if not pieces:
+            return None
+        stored.confine(kept, pieces)
+        kept, pieces = in_pieces()
     titles = "; ".join([*mosaic.scenario_titles, scenario.title])
-    return stored.write(kept, pieces, folder, {"scenario": titles} if is_changed else {})
+    return stored.write(kept, pieces, folder, {"scenario": titles} if pieces else {})
 
 
 def require_as_built(mosaic: Mosaic, output: Output) -> None:

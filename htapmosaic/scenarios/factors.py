@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from functools import cached_property
+from itertools import compress, product
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +26,7 @@ from htapmosaic.store.category_shares import CategoryShares
 from htapmosaic.store.in_areas import in_areas
 from htapmosaic.store.layout import Output
 from htapmosaic.store.mosaic import Mosaic
-from htapmosaic.store.rebooking import Piece
-
-Origin = tuple[Booking, str]
+from htapmosaic.store.rebooking import Origin, Piece
 
 
 class Factors:
@@ -36,16 +36,27 @@ class Factors:
         self._mosaic, self._output, self._warn = mosaic, output, warn
         self._reason = Reason(Why.SCALED, (scenario.title,))
         self._shares = CategoryShares(mosaic, output, whole_of(output.substance), warn)
-        accounts = mosaic.accounts(output)
-        booked = ((accounts.bookings[number], code) for number, code, _ in accounts.masses)
-        self._countries: dict[str, set[str]] = {}
-        for booking, code in (origin for origin in booked if origin[0].fate == KEPT):
-            for name in self._shares.categories(booking):
-                self._countries.setdefault(name, set()).add(code)
-        self.changes = [own for own in scenario.changes if self._fits(own, self._countries)]
+        # Most outputs are of another substance, and their accounts need not be read.
+        rules = rules_for(output.substance, [own.rule for own in scenario.changes])
+        of_substance = compress(
+            scenario.changes, (rule.substance in (ANY, output.substance) for rule in rules)
+        )
+        self.changes = [own for own in of_substance if self._fits(own, self._countries)]
         """Those that fit some of its mass, if that turns out to lie in their areas."""
         self.areas = list(dict.fromkeys(filter(None, (own.area for own in self.changes))))
         self._chosen: dict[tuple[str, frozenset[Area]], list[ByCountry[float]]] = {}
+
+    @cached_property
+    def _countries(self) -> dict[str, set[str]]:
+        """Those with kept mass, by category."""
+        accounts, found = self._mosaic.accounts(self._output), dict[str, set[str]]()
+        codes: dict[int, set[str]] = defaultdict(set)
+        for number, code, _ in accounts.masses:
+            codes[number].add(code)
+        for number in (number for number in codes if accounts.bookings[number].fate == KEPT):
+            for name in self._shares.categories(accounts.bookings[number]):
+                found.setdefault(name, set()).update(codes[number])
+        return found
 
     def has_mass_in_area(self, change: Change) -> bool:
         assert change.area is not None
@@ -110,7 +121,7 @@ class Factors:
             for number, own in enumerate(plain)
         ]
         found: set[float | None] = set()
-        for month in ALL_MONTHS:
+        for month in ALL_MONTHS if plain else ():
             here = [own for own in numbered if month in (own.months or ALL_MONTHS)]
             for name, codes in self._countries.items():
                 found.update(map(self._select(here, name).get, codes))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -18,18 +18,23 @@ from htapmosaic.core.layers import Masses
 from htapmosaic.core.periods import ALL_MONTHS
 from htapmosaic.core.reasons import EXCLUDED, KEPT, Booking, Reason, Why
 from htapmosaic.core.tiles import TiledField
+from htapmosaic.core.window import Window
 from htapmosaic.months.spread import MonthlyFields
 from htapmosaic.store.accounts import Accounts
 from htapmosaic.store.emissions_file import (
     EmissionsWriter,
+    RowGroup,
     emissions_writer,
     read_table_of_emissions,
 )
-from htapmosaic.store.flux_file import FluxFile, write_flux_file
+from htapmosaic.store.flux_file import FluxFile, Surroundings, write_flux_file
 from htapmosaic.store.kept import KeptMass, kept_mass, kept_mass_by_file
 from htapmosaic.store.layout import Output
 
 UNCHANGED = np.ones(len(ALL_MONTHS))
+
+Origin = tuple[Booking, str]
+"""A booking and a country."""
 
 
 class Piece(NamedTuple):
@@ -54,10 +59,31 @@ class StoredOutput:
         self.output, self.grid, self.accounts = output, grid, accounts
         self._file = FluxFile(folder / output.file, output, grid)
         self._table = read_table_of_emissions(folder / output.emissions_file)
-        groups = [group for group in self._table.groups if group.booking.fate == KEPT]
-        assemble = kept_mass_by_file if is_format_1 else kept_mass
-        self.kept = assemble(groups, accounts, self._table.countries, self._file.mass_in)
-        self._annual = {g.number for g in groups if g.months == () and not is_format_1}
+        self._groups = [group for group in self._table.groups if group.booking.fate == KEPT]
+        self._assemble = kept_mass_by_file if is_format_1 else kept_mass
+        self.kept = self._kept_of(self._groups)
+        self._annual = {g.number for g in self._groups if g.months == () and not is_format_1}
+        self._is_format_1 = is_format_1
+        self._surroundings: Surroundings | None = None
+        self._beyond: list[RowGroup] = []
+
+    def confine(self, kept: KeptMass, changing: Collection[int]) -> None:
+        """Cut `self.kept` down to the tiles in which these origins of `kept` have mass.
+
+        `write` then copies the rest.
+        """
+        keys = {kept.origins[origin] for origin in changing}
+        is_changing = np.array([origin in keys for origin in kept.origins], bool)
+        window = Window.around([kept.cell[is_changing.take(kept.origin)]], self.grid)
+        inside = []
+        for group in self._groups:
+            is_inside = window.holds(group.masses.index)
+            inside.append(group._replace(masses=group.masses.taken(is_inside)))
+            self._beyond.append(group._replace(masses=group.masses.taken(~is_inside)))
+        self.kept, self._surroundings = self._kept_of(inside), Surroundings(self._file, window)
+
+    def _kept_of(self, groups: Sequence[RowGroup]) -> KeptMass:
+        return self._assemble(groups, self.accounts, self._table.countries, self._file.mass_in)
 
     def write(
         self,
@@ -79,17 +105,19 @@ class StoredOutput:
             whole_file(folder / self.output.file) as path,
             emissions_writer(table_path, self._table.countries, columns, new) as writer,
         ):
-            write_flux_file(path, self.output, self.grid, attributes, self._fields(rows, writer))
+            fields = self._fields(rows, writer)
+            write_flux_file(path, self.output, self.grid, attributes, fields, self._surroundings)
             for own in rows.lists:
                 months = () if own.was in self._annual else ALL_MONTHS
                 writer.add_year(own.number, replace(own.places, kg=own.year_kg), months)
+            for group in (group for group in self._beyond if len(group.masses.kg)):
+                writer.add_group(group._replace(number=rows.unchanged(group.number, group.booking)))
             number_of = cache(new.open)
             self._enter(rows, new, number_of)
             for group in (group for group in self._table.groups if group.booking.fate != KEPT):
                 writer.add_year(number_of(group.booking), group.masses, group.months or ())
             for was, heights_m, masses in self._table.levels:
-                now = [own.number for own in rows.lists if own.was in was and own.is_kept]
-                writer.add_level(now, heights_m, masses)
+                writer.add_level(rows.kept_numbers(was), heights_m, masses)
         return new
 
     def _fields(self, rows: _Rows, writer: EmissionsWriter) -> Iterator[TiledField]:
@@ -100,20 +128,36 @@ class StoredOutput:
             writer.add_month(month, monthly)
             yield fields.field(month, [masses for _, masses in kept])
 
+    def _copy_accounts(self, rows: _Rows, new: Accounts) -> dict[Origin, float]:
+        """Those of the kept mass that does not change. Returns the kilograms of all else."""
+        old, rest = self.accounts, defaultdict[Origin, float](float)
+
+        def stays(number: int, country: str) -> bool:
+            """Format 1 has its months by source, so none of its rows can simply be copied."""
+            booking = old.bookings[number]
+            is_plain = booking.fate == KEPT and not self._is_format_1
+            return is_plain and (booking, country) not in rows.changing
+
+        for number, country, kg in old.masses:
+            if stays(number, country):
+                new.masses.append((rows.unchanged(number, old.bookings[number]), country, kg))
+            else:
+                rest[old.bookings[number], country] += kg
+        for number, country, name, months in (row for row in old.months if stays(*row[:2])):
+            new.months.append((rows.unchanged(number, old.bookings[number]), country, name, months))
+        return rest
+
     def _enter(self, rows: _Rows, new: Accounts, number_of: Callable[[Booking], int]) -> None:
         """The entries are float32, so they only share out the masses that the accounts have."""
-        old = self.accounts
-        booked: dict[tuple[Booking, str], float] = defaultdict(float)
-        for number, country, kg in old.masses:
-            booked[old.bookings[number], country] += kg
-        listed: dict[tuple[Booking, str], float] = defaultdict(float)
+        old, booked = self.accounts, self._copy_accounts(rows, new)
+        listed: dict[Origin, float] = defaultdict(float)
         for origin, _, _, by_month in rows.pieces():
             listed[rows.kept.origins[origin]] += by_month.sum()
         profiles = {(old.bookings[n].source, code): name for n, code, name, _ in old.months}
         own_profiles = {(n, code): name for n, code, name, _ in old.months if n in self._annual}
         for origin, own, piece, by_month in rows.pieces():
             key = booking, country = rows.kept.origins[origin]
-            if not by_month.any():
+            if not by_month.any() or key not in booked:
                 continue
             before = by_month * (booked[key] / listed[key])
             if (after := before * piece.factors).any():
@@ -165,6 +209,7 @@ class _Rows:
         self, kept: KeptMass, pieces: Mapping[int, Sequence[Piece]], new: Accounts
     ) -> None:
         self.kept = kept
+        self.changing = {kept.origins[origin] for origin, own in pieces.items() if own}
         # A booking has one profile for each country, so a country's pieces need one each.
         found: dict[tuple[int, Booking, int], list[tuple[int, Piece, Ints]]] = defaultdict(list)
         seen: Counter[tuple[int, Booking, str]] = Counter()
@@ -172,8 +217,21 @@ class _Rows:
             number, (booking, country) = kept.numbers[origin], kept.origins[origin]
             for piece in pieces.get(origin) or [Piece(booking)]:
                 seen[key := (number, piece.booking, country)] += 1
-                found[number, piece.booking, seen[key]].append((origin, piece, entries))
-        self.lists = [_List(kept, new.open(booking), own) for (_, booking, _), own in found.items()]
+                turn = seen[key] if (booking, country) in self.changing else 1
+                found[number, piece.booking, turn].append((origin, piece, entries))
+        self._accounts, self._numbers = new, {key: new.open(key[1]) for key in found}
+        self.lists = [_List(kept, self._numbers[key], own) for key, own in found.items()]
+
+    def unchanged(self, was: int, booking: Booking) -> int:
+        """The new number for what stays as it is of an old booking."""
+        if (key := (was, booking, 1)) not in self._numbers:
+            self._numbers[key] = self._accounts.open(booking)
+        return self._numbers[key]
+
+    def kept_numbers(self, was: Container[int]) -> list[int]:
+        """Those that have come of these old bookings."""
+        numbers = self._numbers.items()
+        return [new for (old, booking, _), new in numbers if old in was and booking.fate == KEPT]
 
     def month(self, month: int) -> list[tuple[_List, Masses]]:
         take = partial(_List.month, month=month, all_kg=self.kept.kg(month))
