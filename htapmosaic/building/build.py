@@ -37,17 +37,20 @@ def build(
     `mass_kg` (by source and substance, then by fate), `warnings`, `notes` and `stand_in`.
     It serves wherever a mosaic is wanted.
     """
-    jobs, folder = runners.job_count(jobs), Path(output)
+    crew, folder = runners.Crew(runners.job_count(jobs)), Path(output)
     try:
         with disk_errors_explained(folder):
             with building_into(folder):
                 # A cluster's workers have working folders of their own.
                 path = recipe if client is None else made_absolute(recipe)
-                schedule = make_schedule(path, jobs)
+                schedule = make_schedule(
+                    path, crew.jobs, crew.start_early if client is None else None
+                )
             judge(schedule.warnings, strict)
             with committing(folder) as commit:
-                result = Builder(schedule, commit, jobs).run(strict, client, progress)
+                result = Builder(schedule, commit, crew).run(strict, client, progress)
     finally:
+        crew.close()
         forget_parsed_files()
     for warning in result.warnings:
         _log.warning(warning)

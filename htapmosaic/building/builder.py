@@ -79,15 +79,15 @@ def _gaps(summaries: Sequence[OutputSummary], regions: Regions) -> list[str]:
 
 
 class Builder:
-    def __init__(self, schedule: Schedule, commit: Commit, jobs: int) -> None:
-        self._schedule, self._commit, self._jobs = schedule, commit, jobs
+    def __init__(self, schedule: Schedule, commit: Commit, crew: runners.Crew) -> None:
+        self._schedule, self._commit, self._crew = schedule, commit, crew
         self._folder, self._staged, self._fresh = commit.folder, commit.staged, commit.fresh
 
     def run(self, strict: bool, client: Any, progress: Progress | None) -> BuildResult:
         tasks, earlier = self._schedule.tasks, self._commit.earlier
         names = [name for task in tasks for name in task.files]
         self._commit.require_room(names, files_named(self._schedule))
-        with ThreadPoolExecutor(self._jobs) as pool:
+        with ThreadPoolExecutor(self._crew.jobs) as pool:
             reasons = list(
                 pool.map(lambda t: why_stale(t, earlier.get(t.output), self._folder), tasks)
             )
@@ -139,7 +139,7 @@ class Builder:
             report = progress or (lambda *_: None)
             report(len(resumed), len(tasks))
             if client is None:
-                running = runners.run_locally(to_do, self._staged, self._jobs)
+                running = runners.run_locally(to_do, self._staged, self._crew)
             else:
                 running = runners.run_on_cluster(to_do, self._staged, client)
             with closing(running):

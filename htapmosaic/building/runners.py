@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import logging
 import os
@@ -9,7 +10,6 @@ import secrets
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from htapmosaic.building.compile import compile_task
 from htapmosaic.building.tasks import Task
 from htapmosaic.building.worker import Sealed, Worker, WorkerError
 from htapmosaic.core.errors import InputError, import_extra
+from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.remarks import note, warn
 from htapmosaic.countries.shares import country_shares
 from htapmosaic.store.manifest import OutputSummary
@@ -25,6 +26,7 @@ from htapmosaic.store.page_cache import CacheRelief
 # Each job holds some hundreds of megabytes at 0.1°, which a laptop with many cores may not have.
 _MOST_JOBS_BY_DEFAULT = 4
 _CELLS_WORTH_A_PROCESS = 50_000_000
+_CELLS_WORTH_AN_EARLY_START = 3_000_000
 _MOST_BYTES_PARSED_TWICE = 2**27
 
 
@@ -37,7 +39,38 @@ def job_count(jobs: int | None) -> int:
     return jobs
 
 
-def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[OutputSummary]:
+class Crew:
+    """The worker processes of a build: one for each job but the build's own."""
+
+    def __init__(self, jobs: int) -> None:
+        self.jobs, self.workers = jobs, list[Worker]()
+
+    def start_early(self, grid: LatLonGrid) -> None:
+        """For a large grid, so that they load their libraries while the build is planned."""
+        if grid.size >= _CELLS_WORTH_AN_EARLY_START:
+            with contextlib.suppress(OSError):  # `start` tells of it, if they are needed
+                self._fill(self.jobs)
+
+    def start(self, tasks: Sequence[Task]) -> None:
+        if min(self.jobs, len(tasks)) < 2 or not processes_pay(tasks, bool(self.workers)):
+            self.close()
+            return
+        try:
+            self._fill(min(self.jobs, len(tasks)))
+        except OSError as error:
+            _tell_of_worker("could not start", str(error))
+        country_shares(tasks[0].boundaries, tasks[0].grid)  # into the cache, once for all
+
+    def close(self) -> None:
+        while self.workers:
+            self.workers.pop().end()
+
+    def _fill(self, jobs: int) -> None:
+        while len(self.workers) < jobs - 1:
+            self.workers.append(Worker())
+
+
+def run_locally(tasks: Sequence[Task], folder: Path, crew: Crew) -> Generator[OutputSummary]:
     """Each job is a thread, which hands its tasks to a worker of its own or compiles them itself.
 
     Threads do not change roles, since each keeps much of the memory that it has once used.
@@ -46,12 +79,11 @@ def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[Out
     for task in (task for task in tasks if task.is_huge):  # one at a time, to bound the memory
         yield compile_task(task, folder)
     tasks = [task for task in tasks if not task.is_huge]
-    workers: list[Worker] = []
     job, job_numbers = threading.local(), itertools.count()
 
     def take_worker() -> None:
         number = next(job_numbers)
-        job.worker = workers[number] if number < len(workers) else None
+        job.worker = crew.workers[number] if number < len(crew.workers) else None
 
     def run(task: Task) -> tuple[OutputSummary, tuple[str, ...]]:
         failure: tuple[str, ...] = ()
@@ -63,14 +95,9 @@ def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[Out
         # Also what a worker failed at, so that a fault of the input is raised here.
         return compile_task(task, folder, stop), failure
 
-    pool = ThreadPoolExecutor(jobs, initializer=take_worker)
+    pool = ThreadPoolExecutor(crew.jobs, initializer=take_worker)
     try:
-        if jobs > 1 and processes_pay(tasks):
-            try:
-                workers.extend(Worker() for _ in range(min(jobs, len(tasks)) - 1))
-            except OSError as error:
-                _tell_of_worker("could not start", str(error))
-            country_shares(tasks[0].boundaries, tasks[0].grid)  # into the cache, once for all
+        crew.start(tasks)
         for future in as_completed([pool.submit(run, task) for task in tasks]):
             summary, failure = future.result()
             if failure:
@@ -80,8 +107,7 @@ def run_locally(tasks: Sequence[Task], folder: Path, jobs: int) -> Generator[Out
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.end()
+        crew.close()
         pool.shutdown()
 
 
@@ -94,11 +120,13 @@ def _tell_of_worker(event: str, reason: str, printed: str = "") -> None:
         note(f"The worker printed:\n{printed}")
 
 
-def processes_pay(tasks: Sequence[Task]) -> bool:
+def processes_pay(tasks: Sequence[Task], have_started: bool = False) -> bool:
     """Threads wait for each other, but a process takes a second to start, and parses again."""
     records = [record for task in tasks for record in task.records]
     if any(record.resident_bytes > _MOST_BYTES_PARSED_TWICE for record in records):
         return False
+    if have_started:
+        return True
     input_bytes = sum({record.key: record.stamp[0] for record in records if record.stamp}.values())
     return sum(task.grid.size for task in tasks) + input_bytes // 2 >= _CELLS_WORTH_A_PROCESS
 
@@ -127,7 +155,7 @@ def run_on_cluster(tasks: Sequence[Task], folder: Path, client: Any) -> Generato
         client.cancel(list(pending))
 
 
-@contextmanager
+@contextlib.contextmanager
 def connected(scheduler: str) -> Iterator[Any]:
     distributed = import_extra("distributed", "cluster", "--scheduler")
     # dask warns when a worker dies holding a result, though it then computes that result again.

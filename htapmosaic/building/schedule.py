@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -15,6 +15,7 @@ from htapmosaic.building.scale_notes import idle_tables, overruled_rows
 from htapmosaic.building.splice import spliced
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.errors import InputError, listing, suggestion
+from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.reasons import Why
 from htapmosaic.core.remarks import collected
 from htapmosaic.core.scratch_names import without_scratch
@@ -46,17 +47,24 @@ class Schedule:
     notes: tuple[str, ...]
 
 
-def make_schedule(recipe_path: str | os.PathLike[str], jobs: int) -> Schedule:
+def make_schedule(
+    recipe_path: str | os.PathLike[str],
+    jobs: int,
+    on_grid: Callable[[LatLonGrid], None] | None = None,
+) -> Schedule:
+    """`on_grid` is told the target grid as soon as that is known."""
     with collected() as remarks:
-        schedule = _schedule(recipe_path, jobs)
+        setting = load_setting(recipe_path)
+        if on_grid is not None:
+            on_grid(setting.recipe.grid)
+        schedule = _schedule(setting, jobs)
         substances = {task.output.substance for task in schedule.tasks}
         report_idle_rows(remarks, substances, {str(own.keys.scale) for own in schedule.sources})
     warnings, notes = [*remarks.warnings, *schedule.warnings], [*remarks.notes, *schedule.notes]
     return replace(schedule, warnings=_once(warnings), notes=_once(notes))
 
 
-def _schedule(recipe_path: str | os.PathLike[str], jobs: int) -> Schedule:
-    setting = load_setting(recipe_path)
+def _schedule(setting: Setting, jobs: int) -> Schedule:
     recipe = setting.recipe
     sources = tuple(Source(entry, setting) for entry in recipe.sources)
     pool = ThreadPoolExecutor(jobs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import io
 import os
 import pickle
@@ -32,6 +33,7 @@ serve()
 _READY = b"htapmosaic worker ready\n"
 _REASON = "htapmosaic worker failed: "
 _SECONDS_TO_END = 2
+_NEEDED_BY_EVERY_TASK = ("scipy.sparse", "pyarrow.parquet", "netCDF4", "h5py")
 
 
 class Sealed:
@@ -99,6 +101,8 @@ class Worker:
     def end(self) -> None:
         """At once, even in the middle of a task."""
         assert self._process.stdin and self._process.stdout
+        if not self._is_ready:  # it has had no task, and may still be starting
+            self._process.kill()
         with contextlib.suppress(OSError):
             self._process.stdin.close()
         self._wait()
@@ -147,6 +151,8 @@ def serve() -> None:
         threading.Thread(target=_listen, args=(tasks, inbox)).start()
         answers.write(_READY)
         answers.flush()
+        for name in _NEEDED_BY_EVERY_TASK:  # while the build may still be planned
+            importlib.import_module(name)
         while True:
             pickle.dump(inbox.get().compile(), answers)
             answers.flush()
