@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import io
 import math
+import struct
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
@@ -14,13 +15,17 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from isal import igzip_lib
+from isal import igzip_lib, isal_zlib
 
 from htapmosaic.core.arrays import Bools
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.core.tiles import TiledField, Tiling
 
 _SAMPLED_ROWS = 500
+_ROWS_TRIED_FOR_NOISE = 8
+# Bytes that deflate to more than this part of their length are not worth the time.
+_NOISE_FROM = 0.88
+_ZLIB_HEADER = b"\x78\x01"
 _ROOM_FOR_HEADER_BYTES = 2**19
 
 Chunks = list[tuple[tuple[int, ...], bytes]]
@@ -123,10 +128,34 @@ class _Deflater:
             for plane, source in zip(self._shuffled, self._from_byte, strict=True):
                 np.copyto(plane, source, casting="unsafe")
             values = self._shuffled
-        # The small buffer gives each byte plane its own Huffman codes: quicker, and smaller too.
-        return igzip_lib.compress(
-            values.data.cast("B"), 1, igzip_lib.COMP_ZLIB, igzip_lib.MEM_LEVEL_SMALL
-        )
+            if self._lower_bytes_are_noise():
+                return _with_noise_stored(self._shuffled)
+        return _compressed(values, igzip_lib.COMP_ZLIB)
+
+    def _lower_bytes_are_noise(self) -> bool:
+        """So they are where nearly every cell has a value of its own. It is tried on some rows."""
+        rows = self._shuffled[:-1].reshape(-1, *self._tile.shape)
+        sample = rows[:, :: max(len(self._tile) // _ROWS_TRIED_FOR_NOISE, 1)].copy()
+        return len(_compressed(sample, igzip_lib.COMP_DEFLATE)) > _NOISE_FROM * sample.size
+
+
+def _compressed(values: np.ndarray, wrapping: int) -> bytes:
+    # The small buffer gives each byte plane its own Huffman codes: quicker, and smaller too.
+    return igzip_lib.compress(values.data.cast("B"), 1, wrapping, igzip_lib.MEM_LEVEL_SMALL)
+
+
+def _with_noise_stored(planes: np.ndarray) -> bytes:
+    """A zlib stream in which only the highest bytes are deflated, in a third of the time.
+
+    Each other plane is a stored block (RFC 1951, 3.2.4), which holds up to 65,535 bytes.
+    """
+    length = planes.shape[1]
+    block_header = struct.pack("<BHH", 0, length, length ^ 0xFFFF)
+    stored = [part for plane in planes[:-1] for part in (block_header, plane)]
+    last = _compressed(planes[-1], igzip_lib.COMP_DEFLATE)
+    return b"".join(
+        [_ZLIB_HEADER, *stored, last, struct.pack(">I", isal_zlib.adler32(planes.data))]
+    )
 
 
 class ChunkStore:
