@@ -58,6 +58,11 @@ class Fates:
             self._domains_in[country] = list(dict.fromkeys(filter(None, (self._within, *higher))))
         return self._domains_in[country]
 
+    def forget(self, country: str) -> None:
+        """As if nothing had been asked about it."""
+        left = {key: [c for c in own if c != country] for key, own in self.taken_whole.items()}
+        self.taken_whole = {key: own for key, own in left.items() if own}
+
     def bookings(
         self, country: str, zone: frozenset[Domain], is_on_grid: bool
     ) -> list[tuple[Booking, float]]:

@@ -51,6 +51,9 @@ class Rulings:
                 if fates_key == self._fates_key(country):
                     continue
             found.add(country)
+            # Its places may be others now, and will be asked about when its mass is read.
+            self._given.pop(country, None)
+            self._fates.forget(country)
         return found
 
     def _domains_key(self, country: str) -> str:

@@ -41,7 +41,7 @@ def distinct(index: Ints) -> tuple[Ints, Ints]:
 def positions_in(ascending: np.ndarray, values: np.ndarray) -> Ints:
     """Where each value stands among distinct ascending ones, or -1 if it is not there."""
     if not len(ascending):
-        return np.full(len(values), -1)
+        return np.full(values.shape, -1)
     position = np.searchsorted(ascending, values).clip(max=len(ascending) - 1)
     return np.where(ascending[position] == values, position, -1)
 

@@ -23,13 +23,13 @@ def digest(*values: object) -> str:
 
 
 def _plain(value: object) -> object:
+    if names := _compared_fields(type(value)):  # type: ignore[arg-type]
+        return {name: getattr(value, name) for name in names}
     if isinstance(value, np.ndarray):
         content = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
         return [value.dtype.str, value.shape, content]
     if isinstance(value, np.generic):
         return value.item()
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare}
     if isinstance(value, Set):
         return sorted(value)
     if isinstance(value, Mapping):
@@ -39,6 +39,12 @@ def _plain(value: object) -> object:
     if isinstance(value, PurePath):
         return str(value)
     raise TypeError(f"cannot take a digest of {type(value).__name__}")
+
+
+@cache
+def _compared_fields(kind: type) -> list[str]:
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return [field.name for field in fields if field.compare]
 
 
 @cache

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import threading
+from functools import cached_property
 
 import numpy as np
 
 from htapmosaic.core.arrays import Bools, Floats, Ints, sums_by
+from htapmosaic.core.cache import cached_arrays
+from htapmosaic.core.digests import digest
 from htapmosaic.core.memo import Memo
 from htapmosaic.countries.boundaries import SEA, Boundaries
 from htapmosaic.countries.nearest import NearestCountry
@@ -57,16 +60,26 @@ class _StrayFinder:
     def __init__(self, shares: Shares, boundaries: Boundaries, contains: Bools) -> None:
         self._shares = shares
         self._contains = contains
-        self._nearest = NearestCountry(boundaries, contains)
+        self._boundaries = boundaries
         self._country_from_one = np.zeros(shares.grid.size, np.int16)
         self._is_far = np.zeros(shares.grid.size, bool)
         self._lock = threading.Lock()
 
     def find(self, cells: Ints) -> tuple[Ints, Bools]:
-        with self._lock:
+        def search() -> dict[str, np.ndarray]:
             if (new := cells[self._country_from_one[cells] == 0]).size:
                 self._look_up(new)
-        return self._country_from_one[cells] - 1, self._is_far[cells]
+            return {"country": self._country_from_one[cells] - 1, "is_far": self._is_far[cells]}
+
+        # The search itself is quick, but each process would take half a second to prepare it.
+        key = digest(self._shares.key, self._contains, cells)
+        with self._lock:
+            found = cached_arrays("strays", key, search)
+        return found["country"], found["is_far"]
+
+    @cached_property
+    def _nearest(self) -> NearestCountry:
+        return NearestCountry(self._boundaries, self._contains)
 
     def _look_up(self, cells: Ints) -> None:
         members, sea = np.flatnonzero(self._contains), self._shares.codes.index(SEA)

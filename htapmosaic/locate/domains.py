@@ -246,6 +246,8 @@ def _inside_and_on_edge(geometry: Geometry, domain: Domain) -> tuple[Ints, Ints]
         return np.flatnonzero(is_inside), np.zeros(0, int)
     if isinstance(geometry, LatLonGrid):
         one_turn = only_areas(polygon & shapely.box(*GLOBE))
+        if not one_turn.is_empty and one_turn.equals(one_turn.envelope):
+            return _in_box_and_on_edge(geometry, one_turn.bounds)
         segments, inside, on_edge = polygon_segments(np.array([one_turn])), [], []
         for first, band in geometry.bands(_CELLS_PER_BAND):
             found = polygon_overlaps(segments, band)
@@ -261,6 +263,26 @@ def _inside_and_on_edge(geometry: Geometry, domain: Domain) -> tuple[Ints, Ints]
     shapes = _as_shapes(geometry, near)
     is_inside[near] = shapely.covers(polygon, shapes)
     return np.flatnonzero(is_inside), near[shapely.intersects(polygon, shapes) & ~is_inside[near]]
+
+
+def _in_box_and_on_edge(grid: LatLonGrid, box: Bounds) -> tuple[Ints, Ints]:
+    """Most domains are boxes, for which rows and columns can be judged apart."""
+
+    def part_between(edges: Floats, low: float, high: float) -> Floats:
+        return np.diff(edges.clip(low, high)) / np.diff(edges)
+
+    def cells(rows: Bools, columns: Bools) -> Ints:
+        first = np.flatnonzero(rows).astype(np.int32) * np.int32(len(columns))
+        return (first[:, None] + np.flatnonzero(columns).astype(np.int32)).ravel()
+
+    west, south, east, north = box
+    of_row = part_between(grid.lat_edges, south, north)
+    turns = [part_between(grid.lon_edges + 360 * turn, west, east) for turn in range(-2, 3)]
+    of_column = np.sum(turns, axis=0)
+    whole_rows, whole_columns = of_row > 1 - _SLIVER, of_column > 1 - _SLIVER
+    rows, columns = of_row > _SLIVER, of_column > _SLIVER
+    on_edge = cells(rows & ~whole_rows, columns), cells(whole_rows, columns & ~whole_columns)
+    return cells(whole_rows, whole_columns), np.sort(np.concatenate(on_edge))
 
 
 def _near_edge(centres_xyz: Floats, polygon: Any) -> Ints:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from htapmosaic.core.arrays import Bools, Floats, distinct
+from htapmosaic.core.arrays import Bools, Floats, distinct, positions_in
 from htapmosaic.core.errors import listing
 from htapmosaic.core.grids import Points
 from htapmosaic.core.layers import Masses
@@ -49,8 +49,7 @@ def _is_near(
     """Whether the label's countries have a part of the point's 1° cell, or of one next to it."""
     shares, (height, width) = country_shares(boundaries, DEGREES), DEGREES.shape
     count, label_count = len(boundaries.codes), len(record.members)
-    cells = np.r_[np.arange(DEGREES.size), shares.border_cell]
-    there = cells * count + np.r_[shares.owner, shares.border_country]
+    on_borders = np.sort(shares.border_cell * count + shares.border_country)
     pairs, pair = distinct(DEGREES.cells_at(lon, lat) * label_count + label)
     row, column = DEGREES.rows_and_columns(pairs // label_count)
     rows = (row[:, None] + np.repeat([-1, 0, 1], 3)).clip(0, height - 1)
@@ -60,6 +59,9 @@ def _is_near(
         of_label = [
             boundaries.codes.index(own[rank % len(own)]) if own else 0 for own in record.members
         ]
-        country = np.array(of_label)[pairs % label_count]
-        is_near |= np.isin(around * count + country[:, None], there).any(axis=1)
+        country = np.array(of_label)[pairs % label_count, None]
+        is_near |= (shares.owner.take(around) == country).any(axis=1)
+        rest = np.flatnonzero(~is_near)
+        shared = positions_in(on_borders, around[rest] * count + country[rest])
+        is_near[rest] = (shared >= 0).any(axis=1)
     return is_near[pair]

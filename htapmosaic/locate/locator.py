@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from htapmosaic.core.arrays import Bools, Floats, Ints, distinct, sums_by
 from htapmosaic.core.grids import LatLonGrid, Points, Shapes
@@ -31,6 +31,9 @@ from htapmosaic.regrid.overlaps import (
     overlaps_per_cell,
     whole_cells,
 )
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
 
 # Working in blocks bounds the memory, and is quicker too.
 _MOST_OVERLAPS_AT_ONCE = 1_000_000
@@ -243,6 +246,8 @@ class Locator:
         self, parts: _Table, entries: Ints | slice, count: int, far_abroad: Floats | None = None
     ) -> Weights:
         """Set aside what is not on the record's terrain, and join what has come together."""
+        from scipy.sparse import coo_array
+
         cells, countries, zones = parts["cell"], parts["country"], parts["zone"]
         if self._record.terrains != ANYWHERE:
             terrain = np.full(len(cells), Terrain.COAST, np.int8)

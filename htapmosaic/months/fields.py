@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.digests import code_digest, digest
@@ -67,6 +66,8 @@ class Field:
 
     def at(self, values: Floats, grid: Grid, cells: Ints) -> Floats:
         """From rows for its own cells to rows for these. Rows of NaN are passed over, or result."""
+        from scipy.sparse import csr_array
+
         is_known = ~np.isnan(values.sum(axis=1))
         position, source, weight = self._overlaps(grid, cells)
         weight = weight * ((source != OFF_GRID) & is_known[source])

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from htapmosaic.core.arrays import Floats, Ints, expand_ranges, sums_by
 from htapmosaic.core.grids import Geometry, LatLonGrid, Points, Shapes
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.memo import Memo
 from htapmosaic.regrid.weights import polygon_weights, separable_weights, shape_weights
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 OFF_GRID = -1
 """Stands for the cell of what lies outside the target, as in `LatLonGrid.cells_at`."""

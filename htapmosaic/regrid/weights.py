@@ -5,8 +5,9 @@ A row sums to 1, less whatever lies outside the target.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from htapmosaic.core.arrays import Floats, Ints, expand_ranges
 from htapmosaic.core.cache import cached_arrays
@@ -18,6 +19,9 @@ from htapmosaic.regrid.coverage import line_overlaps, polygon_overlaps
 from htapmosaic.regrid.cutting import dimensions
 from htapmosaic.regrid.geometry import cell_outlines
 from htapmosaic.regrid.segments import line_segments, polygon_segments
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _SLIVER = 1e-7
 # Corners in single precision overlap by less than this.
@@ -38,6 +42,8 @@ def separable_weights(source: LatLonGrid, target: LatLonGrid) -> tuple[csr_array
 
 
 def _interval_weights(source_edges: Floats, target_edges: Floats) -> csr_array:
+    from scipy.sparse import csr_array
+
     count = len(target_edges) - 1
     first = np.clip(np.searchsorted(target_edges, source_edges[:-1], side="right") - 1, 0, count)
     last = np.clip(np.searchsorted(target_edges, source_edges[1:], side="left"), 0, count)
@@ -54,6 +60,7 @@ def _interval_weights(source_edges: Floats, target_edges: Floats) -> csr_array:
 
 def polygon_weights(source: PolygonGrid, target: LatLonGrid) -> csr_array:
     """From projected, curvilinear or mesh cells, intersected as polygons. Cached by both grids."""
+    from scipy.sparse import csr_array
 
     def load() -> csr_array:
         stored = cached_arrays("weights", key, lambda: _polygon_entries(source, target))
@@ -66,6 +73,8 @@ def polygon_weights(source: PolygonGrid, target: LatLonGrid) -> csr_array:
 
 def _polygon_entries(source: PolygonGrid, target: LatLonGrid) -> dict[str, np.ndarray]:
     """Each batch is packed at once, since a global mesh has millions of overlaps."""
+    from scipy.sparse import csr_array, vstack
+
     covered = np.zeros(target.size, np.float32) if isinstance(source, Mesh) else None
     batches = []
     for _, outlines in cell_outlines(source):
@@ -92,6 +101,7 @@ def _refuse_double_cover(target: LatLonGrid, cells: Ints) -> None:
 def shape_weights(source: Shapes, target: LatLonGrid) -> csr_array:
     """Polygons by area, lines by length and multi-points in equal parts."""
     import shapely
+    from scipy.sparse import csr_array
 
     shapes = source.geometries
     dimension = dimensions(shapes)

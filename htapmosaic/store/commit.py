@@ -6,6 +6,7 @@ import errno
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,14 +59,17 @@ class Commit:
         }
         rows = self._ledger_rows(summaries, Regions(description["regions"]))
         writers = {LEDGER: lambda path: write_ledger(path, rows), SHARES: write_shares}
-        checksums = {}
-        for name, write in writers.items():
-            checksums[name] = self.previous["xxh128"].get(name)
-            is_current = self.previous.get("made_from", {}).get(name) == made_from[name]
-            if not (is_current and is_intact(self.folder / name, checksums[name])):
-                write(self.staged / name)
-                checksums[name] = read_xxh128(self.staged / name)
-                install.append(name)
+        checksums = {name: self.previous["xxh128"].get(name) for name in writers}
+        outdated = [
+            name
+            for name in writers
+            if self.previous.get("made_from", {}).get(name) != made_from[name]
+            or not is_intact(self.folder / name, checksums[name])
+        ]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda name: writers[name](self.staged / name), outdated))
+        checksums |= {name: read_xxh128(self.staged / name) for name in outdated}
+        install += outdated
         outputs = [summary.as_json() for summary in summaries]
         manifest = {**description, "made_from": made_from, "xxh128": checksums, "outputs": outputs}
         text, current = manifest_text(manifest), listed_files(manifest)

@@ -137,9 +137,7 @@ class EmissionsTable(NamedTuple):
 
 def read_table_of_emissions(path: Path) -> EmissionsTable:
     """All that the file holds. The masses stay float32."""
-    import pyarrow.parquet as pq
-
-    with pq.ParquetFile(path) as file:
+    with _opened(path) as file:
         legend = _legend(file)
         levels = [
             (about["level_of"], tuple(about["heights_m"]), _masses(file, number))
@@ -151,16 +149,14 @@ def read_table_of_emissions(path: Path) -> EmissionsTable:
 
 def read_year_table(path: Path, fates: Collection[str]) -> EmissionsTable:
     """Only the year's masses of these fates, without points and levels."""
-    import pyarrow.parquet as pq
-
     groups = []
-    with pq.ParquetFile(path) as file:
+    with _opened(path) as file:
         legend = _legend(file)
         bookings = list(map(booking_from_json, legend["bookings"]))
         for number, about in enumerate(legend["row_groups"]):
             if "months" in about and bookings[own := about["booking"]].fate in fates:
                 table = file.read_row_group(number, list(_COLUMNS), use_threads=False)
-                cell, label, kg = (column.to_numpy() for column in table.columns)
+                cell, label, kg = map(_values, table.columns)
                 masses = Masses(cell, kg.astype(float), label)
                 groups.append(RowGroup(own, bookings[own], tuple(about["months"]), None, masses))
     return EmissionsTable(legend["countries"], groups, [])
@@ -168,10 +164,8 @@ def read_year_table(path: Path, fates: Collection[str]) -> EmissionsTable:
 
 def read_kept(path: Path, codes: Sequence[str], cells: Bools) -> list[RowGroup]:
     """The kept mass in the wanted cells. Its labels are positions in `codes`."""
-    import pyarrow.parquet as pq
-
     groups = []
-    with pq.ParquetFile(path) as file:
+    with _opened(path) as file:
         legend = _legend(file)
         position = {code: number for number, code in enumerate(codes)}
         country = np.array([position.get(code, -1) for code in legend["countries"]], np.int32)
@@ -183,6 +177,12 @@ def read_kept(path: Path, codes: Sequence[str], cells: Bools) -> list[RowGroup]:
     return groups
 
 
+def _opened(path: Path) -> Any:
+    import pyarrow.parquet as pq
+
+    return pq.ParquetFile(path, pre_buffer=False)  # on a disk, that would double the time
+
+
 def _groups(file: Any, legend: Mapping[str, Any], fates: Sequence[str]) -> Iterator[RowGroup]:
     bookings = list(map(booking_from_json, legend["bookings"]))
     for number, about in enumerate(legend["row_groups"]):
@@ -192,9 +192,9 @@ def _groups(file: Any, legend: Mapping[str, Any], fates: Sequence[str]) -> Itera
 
 
 def _masses(file: Any, row_group: int) -> Masses:
-    table = file.read_row_group(row_group)
+    table = file.read_row_group(row_group, use_threads=False)
     known = {
-        name: column.to_numpy()
+        name: _values(column)
         for name, column in zip(table.column_names, table.columns, strict=True)
         if name in _COLUMNS or not column.null_count
     }
@@ -203,11 +203,14 @@ def _masses(file: Any, row_group: int) -> Masses:
     return Masses(cell, kg, label, points)
 
 
+def _values(column: Any) -> np.ndarray:
+    """Of a column without nulls. `to_numpy` would import pandas."""
+    return np.from_dlpack(column.chunk(0) if column.num_chunks == 1 else column.combine_chunks())
+
+
 def read_levels(path: Path, cells: Bools) -> list[tuple[set[Booking], dict[Heights, list[Masses]]]]:
     """For each band of joined levels: its bookings, and its levels' years in the wanted cells."""
-    import pyarrow.parquet as pq
-
-    with pq.ParquetFile(path) as file:
+    with _opened(path) as file:
         legend = _legend(file)
         bookings = list(map(booking_from_json, legend["bookings"]))
         # Equal bookings cannot be told apart later, so each has the levels of them all.
@@ -223,7 +226,7 @@ def read_levels(path: Path, cells: Bools) -> list[tuple[set[Booking], dict[Heigh
             levels: dict[Heights, list[Masses]] = defaultdict(list)
             for number in groups:
                 table = file.read_row_group(number, ["cell", "mass_kg"])
-                masses = Masses(table["cell"].to_numpy(), table["mass_kg"].to_numpy())
+                masses = Masses(_values(table["cell"]), _values(table["mass_kg"]))
                 bottom_m, top_m = legend["row_groups"][number]["heights_m"]
                 levels[bottom_m, top_m].append(masses.taken(cells.take(masses.index)))
             found.append((of_band, dict(levels)))
@@ -239,9 +242,8 @@ def point_columns(path: Path) -> set[str]:
 def read_year(path: Path) -> pd.DataFrame:
     """Columns cell, country, source, category, fate, reason, winner and mass_kg."""
     import pandas as pd
-    import pyarrow.parquet as pq
 
-    with pq.ParquetFile(path) as file:
+    with _opened(path) as file:
         legend = _legend(file)
         groups = [n for n, group in enumerate(legend["row_groups"]) if "months" in group]
         table = file.read_row_groups(groups, list(_COLUMNS))
