@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import shutil
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
@@ -15,6 +14,7 @@ from typing import Any
 from htapmosaic.building.builder import BuildResult, Progress, mass_by_source
 from htapmosaic.building.runners import job_count
 from htapmosaic.building.tasks import compiler_digest
+from htapmosaic.core.atomic import copy_file
 from htapmosaic.core.built_folder import real
 from htapmosaic.core.checksums import is_intact
 from htapmosaic.core.digests import code_digest, digest
@@ -99,7 +99,7 @@ class _Writer:
         finally:
             pool.shutdown(cancel_futures=True)
         shares_key = base.manifest["xxh128"][SHARES]
-        copy_shares = partial(shutil.copyfile, base.folder / SHARES)
+        copy_shares = partial(copy_file, base.folder / SHARES)
         removed = commit.finish(summaries, self._description(), shares_key, copy_shares)
         return self._result(summaries, removed)
 
@@ -119,7 +119,7 @@ class _Writer:
         if accounts is None and not base.is_format_1:
             require_as_built(base, output)
             for name in was.xxh128:
-                shutil.copyfile(base.folder / name, commit.staged / name)
+                copy_file(base.folder / name, commit.staged / name)
             summary = was
         else:
             accounts = accounts or base.accounts(output)

@@ -22,9 +22,11 @@ from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.core.tiles import TiledField, Tiling
 
 _SAMPLED_ROWS = 500
+_SHUFFLED_BELOW = 0.92
 _ROWS_TRIED_FOR_NOISE = 8
 # Bytes that deflate to more than this part of their length are not worth the time.
-_NOISE_FROM = 0.88
+_NOISE_FROM = 0.85
+_MOST_BYTES_IN_A_BLOCK = 2**16 - 1
 _ZLIB_HEADER = b"\x78\x01"
 _ROOM_FOR_HEADER_BYTES = 2**19
 
@@ -66,14 +68,14 @@ def define_field(
 
 
 def shuffling_pays(field: TiledField) -> bool:
-    """Tried on some rows. It does for dense fields, and costs time and room for sparse ones."""
+    """Tried on some rows. It does for smooth fields, and only costs time for the others."""
     height = field.tiling.tile_shape[0]
     rows = np.flatnonzero(field.filled.repeat(height))
     if not rows.size:
         return False
     sample = field.tiles[np.divmod(rows[:: max(len(rows) // _SAMPLED_ROWS, 1)], height)]
     plain, shuffled = (sum(len(c) for _, c in deflate_field(sample, s)) for s in (False, True))
-    return shuffled < 0.97 * plain
+    return shuffled < _SHUFFLED_BELOW * plain
 
 
 def deflate_field(field: np.ndarray, shuffle: bool = True) -> Chunks:
@@ -128,34 +130,33 @@ class _Deflater:
             for plane, source in zip(self._shuffled, self._from_byte, strict=True):
                 np.copyto(plane, source, casting="unsafe")
             values = self._shuffled
-            if self._lower_bytes_are_noise():
-                return _with_noise_stored(self._shuffled)
-        return _compressed(values, igzip_lib.COMP_ZLIB)
-
-    def _lower_bytes_are_noise(self) -> bool:
-        """So they are where nearly every cell has a value of its own. It is tried on some rows."""
-        rows = self._shuffled[:-1].reshape(-1, *self._tile.shape)
-        sample = rows[:, :: max(len(self._tile) // _ROWS_TRIED_FOR_NOISE, 1)].copy()
-        return len(_compressed(sample, igzip_lib.COMP_DEFLATE)) > _NOISE_FROM * sample.size
+        if _is_noise(values.reshape(-1, self._tile.shape[1])):
+            return _stored(values.data.cast("B"))
+        return _compressed(values)
 
 
-def _compressed(values: np.ndarray, wrapping: int) -> bytes:
+def _compressed(values: np.ndarray) -> bytes:
     # The small buffer gives each byte plane its own Huffman codes: quicker, and smaller too.
-    return igzip_lib.compress(values.data.cast("B"), 1, wrapping, igzip_lib.MEM_LEVEL_SMALL)
-
-
-def _with_noise_stored(planes: np.ndarray) -> bytes:
-    """A zlib stream in which only the highest bytes are deflated, in a third of the time.
-
-    Each other plane is a stored block (RFC 1951, 3.2.4), which holds up to 65,535 bytes.
-    """
-    length = planes.shape[1]
-    block_header = struct.pack("<BHH", 0, length, length ^ 0xFFFF)
-    stored = [part for plane in planes[:-1] for part in (block_header, plane)]
-    last = _compressed(planes[-1], igzip_lib.COMP_DEFLATE)
-    return b"".join(
-        [_ZLIB_HEADER, *stored, last, struct.pack(">I", isal_zlib.adler32(planes.data))]
+    return igzip_lib.compress(
+        values.data.cast("B"), 1, igzip_lib.COMP_ZLIB, igzip_lib.MEM_LEVEL_SMALL
     )
+
+
+def _is_noise(rows: np.ndarray) -> bool:
+    """Whether nearly every cell has a value of its own, by a trial on some rows."""
+    sample = rows[:: max(len(rows) // _ROWS_TRIED_FOR_NOISE, 1)].copy()
+    is_full = np.count_nonzero(sample.view(np.uint8)) > _NOISE_FROM * sample.nbytes
+    return bool(is_full) and len(_compressed(sample)) > _NOISE_FROM * sample.nbytes
+
+
+def _stored(content: memoryview) -> bytes:
+    """A zlib stream of stored blocks (RFC 1951, 3.2.4). zlib's own takes five times as long."""
+    parts: list[bytes | memoryview] = [_ZLIB_HEADER]
+    for first in range(0, len(content), _MOST_BYTES_IN_A_BLOCK):
+        block = content[first : first + _MOST_BYTES_IN_A_BLOCK]
+        is_last = first + len(block) == len(content)
+        parts += [struct.pack("<BHH", is_last, len(block), len(block) ^ 0xFFFF), block]
+    return b"".join([*parts, struct.pack(">I", isal_zlib.adler32(content))])
 
 
 class ChunkStore:

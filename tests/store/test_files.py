@@ -5,6 +5,7 @@ import json
 import pickle
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import h5py
@@ -138,10 +139,19 @@ def test_chunks_read_back_bit_for_bit(tmp_path_factory, rows, columns, empty_par
         assert dataset["field"][:].data.tobytes() == field.tobytes()
 
 
-def test_only_dense_fields_are_shuffled():
+def test_only_smooth_fields_are_shuffled():
     rng = np.random.default_rng(0)
     tiling, filled = Tiling((360, 720)), np.ones(4, bool)
-    dense = rng.lognormal(-25, 1, tiling.shape).astype("f4")
-    sparse = dense * (rng.random(dense.shape) < 0.03)
-    assert shuffling_pays(TiledField(tiling, dense, filled))
+    smooth = (1e-12 * np.exp(rng.normal(0, 0.01, tiling.shape).cumsum(axis=2))).astype("f4")
+    sparse = smooth * (rng.random(smooth.shape) < 0.03)
+    assert shuffling_pays(TiledField(tiling, smooth, filled))
     assert not shuffling_pays(TiledField(tiling, sparse, filled))
+
+
+def test_noise_is_stored_as_it_is_and_an_even_field_is_deflated():
+    noise = np.random.default_rng(0).lognormal(-25, 2, (180, 360)).astype("f4")
+    ((_, chunk),) = deflate_field(noise, shuffle=False)
+    assert zlib.decompress(chunk) == noise.tobytes()
+    assert len(chunk) == 2 + 4 * 5 + noise.nbytes + 4  # the header, four blocks and the checksum
+    ((_, chunk),) = deflate_field(np.full_like(noise, 1.2345e-12), shuffle=False)
+    assert len(chunk) < noise.nbytes / 50
