@@ -562,3 +562,18 @@ def test_a_cut_that_a_model_would_get_back_as_a_difference_is_warned_of(tmp_path
     (result,) = htapmosaic.scenario(world.build(), tmp_path / cut, tmp_path / "cut")
     due = [f"cut.csv changes {', '.join(named)} but not {left}"] if left else []
     assert [text.partition(". ")[0] for text in result.warnings] == due
+
+
+def test_a_mask_follows_its_edited_world_file(tmp_path):
+    """The raster has one cell of 1°, and only the file beside it says where."""
+    rasterio = pytest.importorskip("rasterio")
+    with pytest.warns(rasterio.errors.NotGeoreferencedWarning):
+        shape = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "crs": "EPSG:4326"}
+        with rasterio.open(tmp_path / "mask.tif", "w", **shape) as raster:
+            raster.write(np.ones((1, 1, 1), "uint8"))
+    world = World(tmp_path, TWO)
+    world.add_field("city", even(10), domain="mask.tif")
+    for column in (0, 2):
+        (tmp_path / "mask.tfw").write_text(f"1\n0\n0\n-1\n{column + 0.5}\n0.5\n")
+        world.build()
+        close(world.annual_t(), [10 * (np.arange(4) == column), [0] * 4])

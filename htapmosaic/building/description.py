@@ -9,6 +9,7 @@ from typing import Any
 
 from htapmosaic.building.schedule import Schedule
 from htapmosaic.core.checksums import file_sha256
+from htapmosaic.core.companions import with_companions
 from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.version import __version__
 
@@ -22,9 +23,11 @@ def describe(schedule: Schedule) -> dict[str, Any]:
     records += [other for record in records if record.split for other in record.split.others]
     records += [record for source in schedule.sources for record in source.consulted]
     for name, file in {(record.source, record.reading.file) for record in records}:
-        files[name].update(file.files_on_disk())
+        files[name].update(with_companions(file.path))
     for source in schedule.sources:
-        files[source.name].update(path for file in source.tables for path in file.files_on_disk())
+        files[source.name].update(
+            path for file in source.tables for path in with_companions(file.path)
+        )
     sources = [source.resolved() for source in schedule.sources]
     for resolved in sources:
         files[resolved["name"]].update(_paths_in(resolved))

@@ -49,13 +49,6 @@ def read_shapes(
     return shapes, {str(name): _values(columns[name]) for name in columns}
 
 
-def files_of_shapes(path: Path) -> list[Path]:
-    """A shapefile is several files."""
-    if path.suffix.lower() != ".shp":
-        return [path]
-    return sorted(own for own in path.parent.iterdir() if own.stem == path.stem and own.is_file())
-
-
 def parse_crs(stated: Any) -> Any:
     """A coordinate system on the Earth, from anything that PROJ reads. None is never guessed."""
     import pyproj

@@ -16,13 +16,14 @@ import numpy as np
 
 from htapmosaic.core.cache import cached_arrays, cached_json
 from htapmosaic.core.checksums import file_sha256
+from htapmosaic.core.companions import with_companions
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.grids import Bounds
 from htapmosaic.core.limits import Limit
 from htapmosaic.core.memo import Memo
 from htapmosaic.core.resources import data_folder
-from htapmosaic.core.vector_file import files_of_shapes, read_shapes
+from htapmosaic.core.vector_file import read_shapes
 from htapmosaic.countries.names import iso3_of_iso2
 from htapmosaic.countries.overlay import LAKES_FILE, lay_over
 from htapmosaic.countries.regions import Regions
@@ -155,7 +156,7 @@ def _named(file: Path) -> str:
 def _checksums(file: Path, key: str) -> list[str]:
     if not file.is_file():
         raise InputError(f"there is no such file of {key}", f"Correct `{key}`.", file)
-    return list(map(file_sha256, files_of_shapes(file)))
+    return list(map(file_sha256, with_companions(file)))
 
 
 @cache

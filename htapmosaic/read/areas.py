@@ -16,11 +16,12 @@ import numpy as np
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.cache import cached_json
 from htapmosaic.core.checksums import file_sha256
+from htapmosaic.core.companions import with_companions
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.grids import Grid, LatLonGrid, round_degrees
 from htapmosaic.core.shapes import on_globe
-from htapmosaic.core.vector_file import files_of_shapes, read_shapes
+from htapmosaic.core.vector_file import read_shapes
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.plain_field import NETCDF_ENDINGS, field_records, variables_of
 from htapmosaic.regrid.cutting import cell_polygons
@@ -62,7 +63,7 @@ def read_area(written: Path) -> Area:
     path, choice = file_and_choice(written)
     if not path.is_file():
         raise InputError("there is no such file", "Give a file of polygons, or a mask.", path)
-    checksums = list(map(file_sha256, files_of_shapes(path)))
+    checksums = list(map(file_sha256, with_companions(path)))
     key = digest(checksums, choice, code_digest("core", "read", "regrid"))
 
     def draw() -> str:

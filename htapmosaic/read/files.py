@@ -12,6 +12,7 @@ from pathlib import Path
 
 from htapmosaic.core.built_folder import as_pattern
 from htapmosaic.core.checksums import file_sha256
+from htapmosaic.core.companions import with_companions
 from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.remarks import warn
@@ -59,18 +60,12 @@ class InputFile:
                 archives.check_size(self.path, self.members[0], str(self))
             else:
                 require_within_limits(self)
-            checksums = [file_sha256(path) for path in self.files_on_disk()]
+            checksums = [file_sha256(path) for path in with_companions(self.path)]
         except OSError as error:
             raise InputError(
                 f"the file cannot be read ({error.strerror})", "Check its permissions.", self.path
             ) from error
         return digest(checksums, self.members, self.name)
-
-    def files_on_disk(self) -> list[Path]:
-        if self.path.suffix.lower() not in archives.COMPANION_SUFFIXES:
-            return [self.path]
-        beside = archives.companions(self.path.name, (p.name for p in self.path.parent.iterdir()))
-        return [self.path, *(self.path.with_name(name) for name in sorted(beside))]
 
 
 def find_files(patterns: Iterable[str], folder: Path) -> list[InputFile]:

@@ -20,7 +20,6 @@ from htapmosaic.complete.vocabulary import Vocabulary
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part
 from htapmosaic.core.reasons import Reason, Why
-from htapmosaic.core.vector_file import files_of_shapes
 from htapmosaic.countries.labels import LabelTable
 from htapmosaic.months.choice import Seasons
 from htapmosaic.months.profiles import Profiles, UserTerms
@@ -93,11 +92,7 @@ class Source:
             *(self.proxies.files if self.proxies else ()),
             *self._trend_files,
             *(file for own in self.seasons.maps for file in own.numbers.files),
-            *(
-                map(InputFile, files_of_shapes(file_and_choice(domain)[0]))
-                if isinstance(domain, Path)
-                else ()
-            ),
+            *([InputFile(file_and_choice(domain)[0])] if isinstance(domain, Path) else ()),
         ]
 
     @property

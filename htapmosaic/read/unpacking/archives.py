@@ -9,7 +9,7 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -18,6 +18,7 @@ from isal import igzip
 from isal.igzip_lib import IsalError
 
 from htapmosaic.core import limits
+from htapmosaic.core.companions import COMPANION_SUFFIXES, companions
 from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.memo import Memo
@@ -25,11 +26,6 @@ from htapmosaic.read.unpacking.gzip_index import GzipIndex, IndexedGzip
 from htapmosaic.read.unpacking.scratch import is_scratch_copy, process_scratch
 
 DEEPEST_NESTING = 3
-_RASTER_COMPANIONS = (".prj", ".tfw", ".wld", ".hdr")
-COMPANION_SUFFIXES = {".shp": (".dbf", ".shx", ".prj", ".cpg")} | {
-    suffix: (*_RASTER_COMPANIONS, f"{suffix}.aux.xml")
-    for suffix in (".tif", ".tiff", ".asc", ".img", ".bil", ".bsq", ".flt")
-}
 _TAR_SUFFIXES = (".tar.gz", ".tgz", ".tar")
 _BLOCK_BYTES = 2**22
 _DAMAGE: tuple[Any, ...] = (
@@ -40,14 +36,6 @@ _DAMAGE: tuple[Any, ...] = (
 
 def is_archive(name: str) -> bool:
     return name.lower().endswith((".zip", ".gz", *_TAR_SUFFIXES))
-
-
-def companions(name: str, others: Iterable[str]) -> list[str]:
-    """The files among `others` that a reader of `name` opens too."""
-    suffix = PurePosixPath(name.lower()).suffix
-    stem = name.lower().removesuffix(suffix)
-    wanted = {stem + end for end in COMPANION_SUFFIXES.get(suffix, ())}
-    return [other for other in others if other.lower() in wanted]
 
 
 def list_members(archive: Path, shown_as: str, name: str | None = None) -> list[str]:
