@@ -70,7 +70,7 @@ def test_a_few_mistyped_centres_stay_in_their_cell_with_a_warning(read):
 
 def test_a_last_line_without_its_end_gets_a_warning(read):
     assert not read(BORDER)[0].warnings
-    assert "cut short" in read(BORDER.removesuffix("E-07\n"))[0].warnings[0]
+    assert "cut short" in read(BORDER.removesuffix("\n"))[0].warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -128,3 +128,10 @@ def test_every_real_national_table_is_refused(samples):
     for path in (samples / "reas").iterdir():
         with pytest.raises(InputError, match="not gridded"):
             layers_of("reas", path)
+
+
+@pytest.mark.parametrize("lost", [2, 5])
+def test_a_grid_that_is_cut_in_its_last_exponent_is_refused(tmp_path, lost):
+    (layer,) = read(tmp_path, text_of((100, 10), (101, 10))[:-lost])
+    with pytest.raises(InputError, match="line 6: the file is cut short"):
+        total_kg(layer)

@@ -11,11 +11,13 @@ import numpy as np
 from htapmosaic.core.arrays import Ints
 from htapmosaic.core.grids import GLOBE, LatLonGrid
 from htapmosaic.core.layers import Layer, Masses
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.tables import Table, read_table
 from htapmosaic.read.attributes import Attributes
 from htapmosaic.read.mass import Conversion, cells_on_lattice, check_emissions
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.recognise import header_text
+from htapmosaic.read.shared.cut_short import cut_short_warnings
 
 OPTIONS = {"default_sector": "The native code of files that name none."}
 
@@ -79,8 +81,8 @@ def _load(reading: Reading, first_line: int, conversion: Conversion, year: int) 
         rows_from_line=first_line,
         decimal_mark=".",
     )
-    if table.ends_mid_line and len(table) and _last_number_is_cut(reading):
-        raise table.error(len(table) - 1, "the file is cut short", "Download it again.")
+    for text in cut_short_warnings(table, reading):
+        warn(text)
     lat, lon, values = (table.numbers(name) for name in _COLUMNS)
     check_emissions(values, conversion.unit, file, table.place)
     # Multiples of 0.1 are south-west corners. Centres end in 5, and so cannot be mistaken for them.
@@ -88,14 +90,6 @@ def _load(reading: Reading, first_line: int, conversion: Conversion, year: int) 
     _, cells = cells_on_lattice(lon, lat, (_STEP_DEG, _STEP_DEG), at_corners, file, table.place)
     _refuse_repeats(cells, table)
     yield conversion.masses(_GRID, cells, values, year, reading.month_in_name)
-
-
-def _last_number_is_cut(reading: Reading) -> bool:
-    """Every value has an exponent, so one that has lost its end stands out."""
-    with reading.path.open("rb") as stream:
-        stream.seek(max(reading.path.stat().st_size - 200, 0))
-        whole = [bool(re.search(rb"[eE][+-]?\d+\s*$", line)) for line in stream.read().splitlines()]
-    return all(whole[1:-1]) and len(whole) > 2 and not whole[-1]
 
 
 def _refuse_repeats(cells: Ints, table: Table) -> None:

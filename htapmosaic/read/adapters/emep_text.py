@@ -17,12 +17,12 @@ from htapmosaic.core.tables import Table, read_table
 from htapmosaic.core.units import parse_unit
 from htapmosaic.read.mass import Conversion, check_emissions
 from htapmosaic.read.reading import Reading
+from htapmosaic.read.shared.cut_short import cut_short_warnings
 from htapmosaic.read.shared.emep_grids import POLAR_OPTIONS, lon_lat_cells, polar_cells
 from htapmosaic.read.shared.listed import (
     Coded,
     Places,
     country_codes,
-    cut_short_warnings,
     groups_of_rows,
     required,
     years_of_rows,

@@ -18,7 +18,8 @@ from htapmosaic.core.tables import Table, read_table
 from htapmosaic.read.mass import Conversion, cells_on_lattice, check_emissions
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.recognise import header_text
-from htapmosaic.read.shared.listed import Places, check_positions, cut_short_warnings
+from htapmosaic.read.shared.cut_short import cut_short_warnings
+from htapmosaic.read.shared.listed import Places, check_positions
 
 OPTIONS = {
     "points": "The rows are point sources, not cells.",
@@ -42,9 +43,7 @@ def read(reading: Reading) -> Iterator[Layer]:
     if reading.layout.options.get("points"):
         table, values = _rows(reading, len(header), conversion)
         places = Places.at_points(table.numbers("lon"), table.numbers("lat"))
-        yield places.layer(
-            values, conversion, sector, year, warnings=cut_short_warnings(table, reading)
-        )
+        yield places.layer(values, conversion, sector, year)
         return
 
     def load(data_year: int) -> Iterator[Masses]:
@@ -103,6 +102,8 @@ def _rows(reading: Reading, header_lines: int, conversion: Conversion) -> tuple[
         numeric=_NUMBERS,
         rows_from_line=header_lines + 1,
     )
+    for text in cut_short_warnings(table, reading):
+        warn(text)
     check_positions(table.numbers("lon"), table.numbers("lat"), table.file, table.place)
     values = np.array([table.numbers(month) for month in MONTH_NAMES])
     for month in values:

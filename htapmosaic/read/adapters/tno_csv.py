@@ -13,11 +13,11 @@ from htapmosaic.core.tables import Table, read_table
 from htapmosaic.core.units import Unit
 from htapmosaic.read.mass import Conversion, cells_on_lattice, check_emissions
 from htapmosaic.read.reading import Reading
+from htapmosaic.read.shared.cut_short import cut_short_warnings
 from htapmosaic.read.shared.listed import (
     Coded,
     check_positions,
     country_codes,
-    cut_short_warnings,
     places_in,
     required,
     years_of_rows,

@@ -180,23 +180,3 @@ def required(column: str) -> Callable[[str], str]:
 
 def country_codes(table: Table) -> Coded:
     return Coded.from_table(table, "country", lambda text: required("country")(text).upper())
-
-
-def cut_short_warnings(table: Table, reading: Reading) -> tuple[str, ...]:
-    """For files that programs write: a cut inside the last number leaves a valid row.
-
-    Editors drop the last line end too, so it is an error only if that number stands out.
-    """
-    if not (table.ends_mid_line and len(table)):
-        return ()
-    with reading.path.open("rb") as stream:
-        stream.seek(max(reading.path.stat().st_size - 8192, 0))
-        endings = re.findall(rb"[\d.eE+-]+(?=\r?\n|\Z)", stream.read())
-    *others, last = [len(number) for number in endings[1:]] or [0]
-    if len(others) >= 10 and last < np.quantile(others, 0.2) - 1:
-        raise table.error(
-            len(table) - 1,
-            "the file is cut short inside its last number",
-            "Download it again. If it is whole, end its last line.",
-        )
-    return (f"{table.file} ends in the middle of {table.place(len(table) - 1)}: was it cut short?",)
