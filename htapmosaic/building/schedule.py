@@ -16,10 +16,12 @@ from htapmosaic.building.splice import spliced
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.grids import LatLonGrid
+from htapmosaic.core.periods import THE_YEARS, year_ranges
 from htapmosaic.core.reasons import Why
 from htapmosaic.core.remarks import collected
 from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.substances import substance_order
+from htapmosaic.core.text import each_once
 from htapmosaic.core.version import __version__
 from htapmosaic.countries.shares import WORLD, country_shares
 from htapmosaic.priority import Claim, filled_in
@@ -61,7 +63,7 @@ def make_schedule(
         substances = {task.output.substance for task in schedule.tasks}
         report_idle_rows(remarks, substances, {str(own.keys.scale) for own in schedule.sources})
     warnings, notes = [*remarks.warnings, *schedule.warnings], [*remarks.notes, *schedule.notes]
-    return replace(schedule, warnings=_once(warnings), notes=_once(notes))
+    return replace(schedule, warnings=_as_shown(warnings), notes=_as_shown(notes))
 
 
 def _schedule(setting: Setting, jobs: int) -> Schedule:
@@ -87,10 +89,13 @@ def _schedule(setting: Setting, jobs: int) -> Schedule:
     for source in sources:
         if source.trend_source:
             source.follow(SourceTrends(by_name[source.trend_source]))
+    years_of: dict[str, list[int]] = {}
     for year, records in _in_sectors(sources, setting).items():
         brought = [SourceYear(by_name[name], year, own, by_name) for name, own in records.items()]
         tasks += _tasks(year, brought, setting)
-        warnings += [f"{own.source.name}: {text}" for own in brought for text in own.warnings()]
+        for text in each_once(f"{own.source.name}: {t}" for own in brought for t in own.warnings()):
+            years_of.setdefault(text, []).append(year)
+    warnings += [text.replace(THE_YEARS, year_ranges(own)) for text, own in years_of.items()]
     splice_years = {own.name: own.keys.splice_years for own in sources if own.keys.splice_years}
     try:
         tasks = spliced(tasks, splice_years)
@@ -107,7 +112,7 @@ def _schedule(setting: Setting, jobs: int) -> Schedule:
         *_joined_levels(tasks),
     ]
     notes += [f"{source.name}: {note}" for source in sources for note in source.notes]
-    return Schedule(setting, sources, tuple(tasks), _once(warnings), _once(notes))
+    return Schedule(setting, sources, tuple(tasks), _as_shown(warnings), _as_shown(notes))
 
 
 def _in_sectors(sources: Sequence[Source], setting: Setting) -> dict[int, dict[str, list[Record]]]:
@@ -185,7 +190,7 @@ def _attributes(output: Output, used: Sequence[Source], setting: Setting) -> dic
         "source": "By priority: "
         + "; ".join(f"{s.name} ({s.about.title or s.release.name})" for s in used),
         "history": f"Compiled by htapmosaic {__version__}",
-        "references": "\n".join(_once(source.about.citation for source in used)),
+        "references": "\n".join(each_once(source.about.citation for source in used)),
         "boundaries": setting.boundaries.edition,
         "comment": "ledger.csv beside this file accounts for the mass of every source.",
     }
@@ -311,5 +316,5 @@ def _why_unused(kind: str, name: str, tasks: Sequence[Task]) -> str:
     return said + "To use them, list them in that source's `sectors`. " * is_left
 
 
-def _once(texts: Iterable[str]) -> tuple[str, ...]:
-    return tuple(filter(None, dict.fromkeys(map(without_scratch, texts))))
+def _as_shown(texts: Iterable[str]) -> tuple[str, ...]:
+    return tuple(each_once(map(without_scratch, texts)))

@@ -39,7 +39,7 @@ def command(files: tuple[str, ...], year: int | None, no_totals: bool) -> None:
 
 
 def _show(finding: Finding, asked_year: int | None) -> None:
-    from htapmosaic.inspection.contents import year_ranges
+    from htapmosaic.core.periods import year_ranges
 
     contents, release = finding.contents, finding.release
     assert release is not None

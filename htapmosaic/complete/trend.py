@@ -13,6 +13,7 @@ from htapmosaic.complete.tables import with_rows, years_of
 from htapmosaic.complete.vocabulary import ForeignCodes, Vocabulary
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.nmvoc_parts import rules_for, whole_of
+from htapmosaic.core.periods import THE_YEARS
 from htapmosaic.core.reasons import Reason, Why
 from htapmosaic.core.rules import ANY, ByCountry, Rule, select
 from htapmosaic.core.substances import substance_name
@@ -85,12 +86,13 @@ class Trend:
     def _why_unusable(self, series: Series, year: int) -> str:
         if not series:
             return "has no row for it"
-        for needed in (self._data_year, year):
-            if needed not in series:
-                return f"has no value for {needed}"
+        if self._data_year not in series:
+            return f"has no value for {self._data_year}"
+        if year not in series:
+            return f"has no value for {THE_YEARS}"
         if series[self._data_year] <= 0:
             return f"has nothing in {self._data_year}, which gives no ratio"
-        return f"is negative in {year}" if series[year] < 0 else ""
+        return f"is negative in {THE_YEARS}" if series[year] < 0 else ""
 
 
 def _in_years(series: Series, years: Collection[int]) -> dict[int, float]:

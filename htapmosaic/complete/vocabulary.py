@@ -11,6 +11,7 @@ from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.rules import ANY
 from htapmosaic.core.tables import place_of_cell
 from htapmosaic.core.tables.schema import Names
+from htapmosaic.core.text import each_once
 from htapmosaic.countries.labels import Label, LabelTable
 from htapmosaic.countries.names import CountryNames
 from htapmosaic.read.records import Record
@@ -47,7 +48,7 @@ class Vocabulary:
         likes = [sector.like for sector in self.scheme.sectors.values()]
         codes = [native.code for native in self.sector_map.codes]
         codes += filter(self.sector_map.find, self.scheme.sector_of)
-        return _once([*self.scheme.sectors, *likes, *codes, *activities])
+        return each_once([*self.scheme.sectors, *likes, *codes, *activities])
 
     def require_sector(self, name: str) -> None:
         if name != ANY and name.casefold() not in map(str.casefold, self.sectors):
@@ -64,7 +65,7 @@ class Vocabulary:
         like = self.scheme.sectors[sector].like if sector in self.scheme.sectors else ""
         like = self.scheme.wider_name(sector) if like and is_strict else like
         # Where a code is spelt like a sector, it must not hide the narrower names.
-        return _once(["" if code.upper() == sector else code, activity, sector, like])
+        return each_once(["" if code.upper() == sector else code, activity, sector, like])
 
     def label(self, code: str) -> Label:
         return self.labels.label(code, self.fill_areas)
@@ -135,8 +136,8 @@ class ForeignCodes:
             return [(code.casefold(), 1.0)]
         keys = []
         for row in (row for row in native.rows if reaches(row.terrains, country)):
-            main = _once(self._sector_of.get(name, "") for name in row.mostly or row.categories)
-            for sector in _once(self._sector_of.get(name, "") for name in row.categories):
+            main = each_once(self._sector_of.get(name, "") for name in row.mostly or row.categories)
+            for sector in each_once(self._sector_of.get(name, "") for name in row.categories):
                 # A code stands in for others only in the sectors that have most of it.
                 own = _keys(sector, [native.code, row.activity])
                 keys += [(key, row.weight) for key in (own if sector in main else own[:1])]
@@ -155,8 +156,6 @@ class ForeignCodes:
 
 
 def _keys(sector: str, narrower: Sequence[str]) -> list[str]:
-    return [f"{sector}/{name}".casefold() for name in _once(narrower)] + [f"{sector}/".casefold()]
-
-
-def _once(names: Iterable[str]) -> list[str]:
-    return list(filter(None, dict.fromkeys(names)))
+    return [f"{sector}/{name}".casefold() for name in each_once(narrower)] + [
+        f"{sector}/".casefold()
+    ]

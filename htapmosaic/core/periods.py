@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from calendar import monthrange
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from htapmosaic.core.arrays import Floats, Ints
+from htapmosaic.core.errors import listing
 from htapmosaic.core.grids import Grid
 
 SECONDS_PER_DAY = 86_400
@@ -19,8 +20,17 @@ _FULL_NAMES = (
     *("october", "november", "december"),
 )
 ALL_MONTHS = tuple(range(1, 13))
+THE_YEARS = "<years>"
+"""In a warning about one year of a source, it becomes all the years that have that warning."""
 
 _YEAR_STANDING_FOR = {"365_day": 2001, "noleap": 2001, "366_day": 2004, "all_leap": 2004}
+
+
+def year_ranges(years: Sequence[int]) -> str:
+    """Ascending years for a message: "2000 to 2020" if there is no gap, or else a list."""
+    if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
+        return f"{years[0]} to {years[-1]}"
+    return listing(years, 20)
 
 
 def month_number(text: str) -> int:

@@ -1,8 +1,9 @@
-"""Decoding text as people save it."""
+"""Small tools for text: decoding it as people save it, and dropping repeats."""
 
 from __future__ import annotations
 
 import codecs
+from collections.abc import Iterable
 
 _WINDOWS_LETTERS = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
@@ -30,3 +31,8 @@ def decode_text(content: bytes) -> str:
 def repair_text(text: str) -> str:
     """Each byte that was no UTF-8, and was kept as a surrogate, becomes its Windows-1252 letter."""
     return text if text.isascii() else text.translate(_WINDOWS_LETTERS)
+
+
+def each_once(texts: Iterable[str]) -> list[str]:
+    """In their order, without repeats and without empty ones."""
+    return list(filter(None, dict.fromkeys(texts)))

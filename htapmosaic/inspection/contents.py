@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from htapmosaic.core.errors import InputError, listing
+from htapmosaic.core.periods import year_ranges
 from htapmosaic.core.remarks import collected
 from htapmosaic.core.substances import substance_order
 from htapmosaic.inspection.codes import map_line, weights_line
@@ -191,7 +192,7 @@ def _total(
     first, kg = records[0], None
     data_year = first.year or year or _YEAR_OF_365_DAYS
     if wanted:
-        records = _once(records, data_year, contents)
+        records = _one_copy_if_possible(records, data_year, contents)
         kg = math.fsum(record.total_kg(data_year) for record in records)
     target = target_of(first.code, sector_map, contents)
     return Total(first.substance, first.code, target, _period(records), kg)
@@ -209,7 +210,9 @@ def _without_sums(totals: list[Total], sector_map: SectorMap) -> dict[str, float
     return dict(kg)
 
 
-def _once(records: list[Record], data_year: int, contents: Contents) -> list[Record]:
+def _one_copy_if_possible(
+    records: list[Record], data_year: int, contents: Contents
+) -> list[Record]:
     try:
         return one_copy(records, data_year, contents.notes)
     except InputError as error:
@@ -287,9 +290,3 @@ def year_lines(contents: Contents, records: Sequence[Record] = ()) -> list[Line]
         return [Line("data_year", contents.year, "the files' year, whatever the recipe's")]
     remark = f"for a recipe whose `year` is none of {year_ranges(contents.years)}"
     return [Line("data_year", contents.year, remark, is_open=True)]
-
-
-def year_ranges(years: Sequence[int]) -> str:
-    if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
-        return f"{years[0]} to {years[-1]}"
-    return listing(years, 20)

@@ -9,6 +9,7 @@ from functools import cache, partial
 from htapmosaic.complete.proxies import Candidate
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.nmvoc_parts import standard_name, whole_of
+from htapmosaic.core.periods import THE_YEARS
 from htapmosaic.core.reasons import Why
 from htapmosaic.core.rules import ANY, ByCountry, first_found
 from htapmosaic.core.substances import HTAP_SUBSTANCES, resembled
@@ -138,7 +139,7 @@ class SourceYear:
             if (years := gridded.years) not in ([self._year], [None]):
                 mean = "the mean of " * (len(years) > 1)
                 text = (
-                    f"{gridded.numbers.name} lacks {self._year}, so {mean}{listing(years)} is used."
+                    f"{gridded.numbers.name} lacks {THE_YEARS}, so {mean}{listing(years)} is used."
                 )
                 self._warn(record, text)
         profiles = first_found([own, profiles]) if own else profiles

@@ -210,3 +210,11 @@ def test_what_only_one_year_has_does_not_fade_away_silently(world, refusal):
     assert world.booked_t(country="AAA") == pytest.approx(20)
     world.write_table("t.csv", header, [*rows, ("AAA", "INDUSTRY", "NOx", 2015, 8)])
     assert "NOx INDUSTRY is there for 2015, but not for 2005" in refusal(world)
+
+
+def test_the_years_that_a_country_lacks_get_one_warning(world):
+    rows = [("AAA", 2008, 1), ("AAA", 2013, 2), ("BBB", 2008, 1), ("BBB", 2009, 2)]
+    trend_of(world, *((country, "*", "*", *rest) for country, *rest in rows))
+    world.keys |= {"year": None, "years": "2008-2013"}
+    (warning,) = world.build().warnings
+    assert warning.endswith("left as in 2008 in BBB: `trend` has no value for 2010 to 2013.")

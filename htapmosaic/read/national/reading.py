@@ -140,14 +140,14 @@ def joined(tables: Sequence[NationalTable]) -> NationalTable:
     is_published = tables[0].sector_map is not None
     if is_published and len(titles) > 1:
         _refuse_two_releases(tables)
-    rows = _once([table.rows for table in tables], is_published)
+    rows = _without_repeats([table.rows for table in tables], is_published)
     if not rows:
         raise InputError("there is no total of a whole country here", "Give a table that has some.")
     return replace(
         tables[0],
         title=listing(titles) if is_published else titles[0],
         rows=_without_sums(_without_sums(rows, 0), 1),
-        regions=_once([table.regions for table in tables], is_published),
+        regions=_without_repeats([table.regions for table in tables], is_published),
     )
 
 
@@ -163,7 +163,7 @@ def _refuse_two_releases(tables: Sequence[NationalTable]) -> None:
                 )
 
 
-def _once(files: Sequence[list[NationalTotal]], may_repeat: bool) -> list[NationalTotal]:
+def _without_repeats(files: Sequence[list[NationalTotal]], may_repeat: bool) -> list[NationalTotal]:
     rows: dict[Key, NationalTotal] = {}
     for file in files:
         own: dict[Key, NationalTotal] = {}
