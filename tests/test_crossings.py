@@ -577,3 +577,14 @@ def test_a_mask_follows_its_edited_world_file(tmp_path):
         (tmp_path / "mask.tfw").write_text(f"1\n0\n0\n-1\n{column + 0.5}\n0.5\n")
         world.build()
         close(world.annual_t(), [10 * (np.arange(4) == column), [0] * 4])
+
+
+def test_a_scenarios_own_row_for_nmvoc_comes_first_for_its_groups_too(tmp_path):
+    world = World(tmp_path, TWO)
+    world.add_points(
+        "all", [(0.5, 0.5, "AAA", "ENERGY", name, 10) for name in ("NMVOC", "butanes")]
+    )
+    rows = [("*", "*", "*", "NMVOC", 0.8), ("deep", "*", "*", "NMVOC", 0.5)]
+    changes = tmp_path / world.write_table("cuts.csv", f"scenario,{SCALE}", rows)
+    htapmosaic.scenario(world.build(), changes, tmp_path)
+    close(file_kg(tmp_path / "deep/butanes_ENERGY_2010.nc").sum(), 5000)

@@ -57,7 +57,7 @@ def rules_for(substance: str, rules: Iterable[Rule[T]]) -> Iterable[Rule[T]]:
     if not (part := nmvoc_part(substance)):
         return rules
     return [
-        replace(rule, substance=substance, rank=rule.substance != NMVOC)
+        replace(rule, substance=substance, rank=rule.rank + 2 * (rule.substance != NMVOC))
         if rule.substance == NMVOC or nmvoc_part(rule.substance) is part
         else rule
         for rule in rules
