@@ -44,6 +44,7 @@ UNPACKED_BYTES = Limit(
 ARCHIVE_MEMBERS = Limit(100_000, "members in one archive", "Unpack the part that you need.")
 
 HEAD_BYTES = 512
+NETCDF_ENDINGS = (".nc", ".nc4")
 NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 # TIFF, zip, gzip, GeoPackage, Parquet, shapefile and FlatGeobuf.
 _OTHER_SIGNATURES = (

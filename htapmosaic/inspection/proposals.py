@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from htapmosaic.core.errors import InputError, WrongFormatError, listing
+from htapmosaic.core.limits import NETCDF_ENDINGS, NETCDF_SIGNATURES
 from htapmosaic.core.periods import ALL_MONTHS
 from htapmosaic.core.tables import read_table
 from htapmosaic.core.tables.schema import Schema
@@ -18,7 +19,6 @@ from htapmosaic.read.netcdf.describe import gridded_variables
 from htapmosaic.read.shared.raster_file import open_raster
 from htapmosaic.read.source_block import Line
 
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gml")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", "")
 _POSITION = ("lon|longitude|long|lng", "lat|latitude")
@@ -45,7 +45,7 @@ def proposals(file: InputFile) -> list[Proposal]:
     with file.local_path().open("rb") as stream:
         head = stream.read(8)
     suffix = PurePosixPath(file.name.lower()).suffix
-    if head.startswith(_NETCDF_MARKS) or suffix in (".nc", ".nc4", ".ncf"):
+    if head.startswith(NETCDF_SIGNATURES) or suffix in (*NETCDF_ENDINGS, ".ncf"):
         return _netcdf(file)
     if suffix in (*_VECTOR_SUFFIXES, ".parquet", ".geoparquet"):
         return _vector(file)

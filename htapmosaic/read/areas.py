@@ -20,10 +20,11 @@ from htapmosaic.core.companions import with_companions
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.grids import Grid, LatLonGrid, round_degrees
+from htapmosaic.core.limits import NETCDF_ENDINGS
 from htapmosaic.core.shapes import on_globe
 from htapmosaic.core.vector_file import read_shapes
 from htapmosaic.read.files import InputFile
-from htapmosaic.read.plain_field import NETCDF_ENDINGS, field_records, variables_of
+from htapmosaic.read.plain_field import field_records, variables_of
 from htapmosaic.regrid.cutting import cell_polygons
 from htapmosaic.regrid.outlines import Area, only_areas
 

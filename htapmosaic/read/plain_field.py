@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from htapmosaic.core.errors import InputError, listing, suggestion
+from htapmosaic.core.limits import NETCDF_ENDINGS
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.records import Record, list_records
 from htapmosaic.recipe.keys import Layout
 
-NETCDF_ENDINGS = (".nc", ".nc4")
 _ADAPTERS = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx"), "table"),
     **dict.fromkeys((".fgb", ".gpkg", ".geojson", ".shp"), "vector"),

@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from htapmosaic.core.cache import cached_json
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError, listing
+from htapmosaic.core.limits import NETCDF_SIGNATURES
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.text import decode_text
 from htapmosaic.read.files import InputFile
@@ -115,7 +116,7 @@ def header_text(file: InputFile) -> str:
     """A text file's first lines, or a NetCDF file's variable names, one a line."""
     with file.local_path().open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
-    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if head.startswith(NETCDF_SIGNATURES):
         from htapmosaic.read.netcdf.dataset import variable_names
 
         return "\n".join(variable_names(file))

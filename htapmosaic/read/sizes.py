@@ -28,7 +28,7 @@ def require_within_limits(file: InputFile) -> None:
         head = stream.read(limits.HEAD_BYTES)
     suffix = file.path.suffix.lower()
     try:
-        if head.startswith(limits.NETCDF_SIGNATURES) or suffix in (".nc", ".nc4"):
+        if head.startswith(limits.NETCDF_SIGNATURES) or suffix in limits.NETCDF_ENDINGS:
             _check_netcdf(file)
         elif suffix in _RASTERS:
             from htapmosaic.read.shared.raster_file import open_raster
