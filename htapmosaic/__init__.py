@@ -9,7 +9,8 @@ from htapmosaic.core.errors import CheckError, InputError
 from htapmosaic.core.version import __version__
 
 if TYPE_CHECKING:
-    from htapmosaic.api.inspecting import fetch, inspect
+    from htapmosaic.api.fetching import fetch
+    from htapmosaic.api.inspecting import inspect
     from htapmosaic.api.inventory import open_inventory
     from htapmosaic.audit.check import check
     from htapmosaic.audit.compare import compare
@@ -60,7 +61,7 @@ _MODULE_OF = {
     "ensemble": "audit.ensemble",
     "explain": "audit.explain",
     "export": "exporting.run",
-    "fetch": "api.inspecting",
+    "fetch": "api.fetching",
     "inspect": "api.inspecting",
     "open_inventory": "api.inventory",
     "open_mosaic": "store.dataset",

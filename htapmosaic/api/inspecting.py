@@ -1,14 +1,11 @@
-"""`inspect` and `fetch`, as functions."""
+"""`inspect`, as a function."""
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from htapmosaic.audit.selection import Names, Years, words
 from htapmosaic.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +16,7 @@ Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _COLUMNS = ["inventory", "year", "substance", "code", "sector", "covers", "mass_kg"]
 
 
-def listed(files: Files) -> list[str]:
+def as_globs(files: Files) -> list[str]:
     own = [files] if isinstance(files, str | os.PathLike) else files
     if not isinstance(own, list | tuple) and hasattr(own, "__next__"):
         own = list(own)
@@ -41,7 +38,7 @@ def inspect(files: Files, *, year: int | None = None, totals: bool = True) -> pd
 
     from htapmosaic.inspection import inspect_files
 
-    findings = inspect_files(listed(files), year, totals)
+    findings = inspect_files(as_globs(files), year, totals)
     for error in (error for finding in findings for error in finding.contents.errors):
         raise error
     rows = [
@@ -58,34 +55,3 @@ def inspect(files: Files, *, year: int | None = None, totals: bool = True) -> pd
     frame.attrs["recipe"] = "\n\n".join(finding.block for finding in findings) + "\n"
     frame.attrs["notes"] = [note for finding in findings for note in finding.contents.notes]
     return frame
-
-
-def fetch(
-    inventory: str,
-    output: str | os.PathLike[str] | None = None,
-    *,
-    year: Years = None,
-    substance: Names = None,
-    sector: Names = None,
-    mirror: str | None = None,
-) -> list[Path]:
-    """Download an openly published `inventory`, and return the paths of its files.
-
-    They go into the folder `output`, by default one named after the release. Those that are there
-    already are kept. `year`, `substance` and `sector` (native codes) choose among them, and
-    `mirror` replaces the publisher's base address. The terms of use go to the logger "htapmosaic".
-    """
-    from htapmosaic.read.download.addresses import chosen_downloads
-    from htapmosaic.read.download.fetch import fetch_files, unpublished
-
-    release, downloads = chosen_downloads(
-        str(inventory), words(year), words(substance), words(sector), mirror
-    )
-    log, folder = logging.getLogger("htapmosaic"), Path(output or release.name)
-    log.info(
-        "%s. Terms: %s Cite: %s", release.about.title, release.about.terms, release.about.citation
-    )
-    outcomes = fetch_files(downloads, folder, lambda *_: None)
-    for warning in unpublished(outcomes):
-        log.warning(warning)
-    return [folder / own.name for own, outcome in outcomes.items() if outcome != "not published"]

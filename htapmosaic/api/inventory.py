@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from htapmosaic.api.inspecting import Files, listed
+from htapmosaic.api.inspecting import Files, as_globs
 from htapmosaic.api.objects import Scratch
 from htapmosaic.api.recipe_dict import RECIPE, source_table
 from htapmosaic.audit.selection import Years, words
@@ -61,7 +61,7 @@ def open_inventory(
     from htapmosaic.store.lazy_fields import flux_dataset
 
     years = [int(own) for own in words(year) if own.isdecimal()]
-    release, records = _records(listed(files), inventory, years, keys)
+    release, records = _records(as_globs(files), inventory, years, keys)
     years = sorted(years or {record.year for record in records if record.year})
     if not years or len(years) < len(words(year)):
         raise InputError("the year is not known", "Give one, such as `year=2010`.")

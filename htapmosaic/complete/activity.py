@@ -8,15 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from htapmosaic.complete.activity_units import HeatValues, cancelled, kg_per_unit
+from htapmosaic.complete.emission_factors import EmissionFactor, EmissionFactors
 from htapmosaic.complete.ranges import Ranged, ranged_column, weighted_sum
 from htapmosaic.complete.tables import with_rows, years_of
-from htapmosaic.complete.technologies import (
-    EmissionFactor,
-    EmissionFactors,
-    Mix,
-    TechnologyShares,
-    Use,
-)
+from htapmosaic.complete.technologies import Mix, TechnologyShares, Use
 from htapmosaic.complete.totals import Total, refuse_groups_beside_members
 from htapmosaic.complete.vocabulary import Vocabulary
 from htapmosaic.core.errors import InputError, listing, suggestion

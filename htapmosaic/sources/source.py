@@ -15,7 +15,8 @@ from htapmosaic.complete.keys import check_keys, check_part_of
 from htapmosaic.complete.proxies import Proxies
 from htapmosaic.complete.scale import Scale
 from htapmosaic.complete.totals import TotalsTables, as_records
-from htapmosaic.complete.trend import Trend, Trends, read_trends
+from htapmosaic.complete.trend import Trend, Trends
+from htapmosaic.complete.trend_tables import read_trends
 from htapmosaic.complete.vocabulary import Vocabulary
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part

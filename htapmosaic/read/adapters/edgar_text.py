@@ -14,10 +14,11 @@ from htapmosaic.core.layers import Layer, Masses
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.tables import Table, read_table
 from htapmosaic.read.attributes import Attributes
-from htapmosaic.read.mass import Conversion, cells_on_lattice, check_emissions
+from htapmosaic.read.mass import Conversion, check_emissions
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.recognise import header_text
 from htapmosaic.read.shared.cut_short import cut_short_warnings
+from htapmosaic.read.shared.lattice import cells_on_lattice
 
 OPTIONS = {"default_sector": "The native code of files that name none."}
 

@@ -15,10 +15,11 @@ from htapmosaic.core.periods import ALL_MONTHS, MONTH_NAMES
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.substances import substance_name
 from htapmosaic.core.tables import Table, read_table
-from htapmosaic.read.mass import Conversion, cells_on_lattice, check_emissions
+from htapmosaic.read.mass import Conversion, check_emissions
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.recognise import header_text
 from htapmosaic.read.shared.cut_short import cut_short_warnings
+from htapmosaic.read.shared.lattice import cells_on_lattice
 from htapmosaic.read.shared.listed import Places, check_positions
 
 OPTIONS = {

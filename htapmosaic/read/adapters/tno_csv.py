@@ -11,9 +11,10 @@ from htapmosaic.core.grids import STACK_COLUMNS, LatLonGrid, Points
 from htapmosaic.core.layers import Layer
 from htapmosaic.core.tables import Table, read_table
 from htapmosaic.core.units import Unit
-from htapmosaic.read.mass import Conversion, cells_on_lattice, check_emissions
+from htapmosaic.read.mass import Conversion, check_emissions
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.shared.cut_short import cut_short_warnings
+from htapmosaic.read.shared.lattice import cells_on_lattice
 from htapmosaic.read.shared.listed import (
     Coded,
     check_positions,

@@ -11,7 +11,7 @@ from htapmosaic.core.arrays import Floats, Ints, blocks
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import LatLonGrid, ProjectedGrid
 from htapmosaic.core.tables import Table
-from htapmosaic.read.mass import cells_on_lattice
+from htapmosaic.read.shared.lattice import cells_on_lattice
 
 POLAR_OPTIONS = {
     "pole": "The pole's position [i, j] on the polar-stereographic grid. Default: [8, 110].",
