@@ -20,10 +20,10 @@ from htapmosaic.core.periods import ALL_MONTHS, month_seconds
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.substances import substance_order
 from htapmosaic.inspection.known import releases_of
+from htapmosaic.read.copies import one_copy
 from htapmosaic.read.files import find_files
 from htapmosaic.read.recognise import Recogniser
 from htapmosaic.read.records import Record, list_records, may_hold
-from htapmosaic.read.twins import one_copy
 from htapmosaic.recipe import keys as recipe_keys
 from htapmosaic.recipe.inventories import Inventory
 from htapmosaic.recipe.load import checked_grid, source_entry

@@ -17,14 +17,14 @@ from htapmosaic.inspection.codes import map_line, weights_line
 from htapmosaic.inspection.countries import country_lines
 from htapmosaic.inspection.fields import sector_named_in
 from htapmosaic.inspection.geometry import describe_geometries
+from htapmosaic.read.copies import one_copy
+from htapmosaic.read.file_series import as_series, years_shown
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.names import check_substances
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.recognise import Recogniser
 from htapmosaic.read.records import Record, list_records, may_hold
-from htapmosaic.read.series import as_series, years_shown
 from htapmosaic.read.source_block import Line
-from htapmosaic.read.twins import one_copy
 from htapmosaic.recipe.inventories import Inventory
 from htapmosaic.sectors.categorise import parts_present
 from htapmosaic.sectors.maps import SectorMap

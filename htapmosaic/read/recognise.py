@@ -12,10 +12,10 @@ from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.limits import NETCDF_SIGNATURES
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.text import decode_text
+from htapmosaic.read.file_series import as_series
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.names import check_substances
 from htapmosaic.read.reading import Reading
-from htapmosaic.read.series import as_series
 from htapmosaic.recipe.inventories import Inventory
 from htapmosaic.recipe.keys import Layout
 

@@ -11,9 +11,9 @@ from htapmosaic.core.remarks import note, warn
 from htapmosaic.core.rules import ByCountry
 from htapmosaic.core.substances import HTAP_SUBSTANCES
 from htapmosaic.core.tables import place_of_cell
+from htapmosaic.read.copies import one_copy
 from htapmosaic.read.records import Record
-from htapmosaic.read.sums import disagreement
-from htapmosaic.read.twins import one_copy
+from htapmosaic.read.totals_and_parts import disagreement
 from htapmosaic.sectors.categories import category, emitting, in_order, phases, shipped_categories
 from htapmosaic.sectors.maps import MapRow, NativeCode, SectorMap
 

@@ -9,9 +9,9 @@ from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.nmvoc_parts import standard_name
 from htapmosaic.core.remarks import note, warn
 from htapmosaic.core.substances import substances_expressed_as
+from htapmosaic.read.file_series import years_shown, years_stated
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.records import Record, may_hold
-from htapmosaic.read.series import years_shown, years_stated
 
 
 class Holdings:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from htapmosaic.core.layers import Layer
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.tables import Table, read_table
+from htapmosaic.read.copies import SAME_DATA_WITHIN
 from htapmosaic.read.mass import Conversion, check_emissions
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.shared.cut_short import cut_short_warnings
 from htapmosaic.read.shared.emep_grids import POLAR_OPTIONS, polar_cells
 from htapmosaic.read.shared.listed import Places, country_codes
-from htapmosaic.read.twins import SAME_DATA_WITHIN
 
 OPTIONS = POLAR_OPTIONS
 

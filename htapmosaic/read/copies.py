@@ -32,14 +32,14 @@ def one_copy(records: Sequence[Record], data_year: int, notes: list[str]) -> lis
         ]
         for own in _grouped(records, lambda record: record.reading.layout.adapter)
     ]
-    counted = _first_of_twins(formats, data_year, notes)
+    counted = _best_copy(formats, data_year, notes)
     notes += dict.fromkeys(note for record in counted for note in record.notes)
     return counted
 
 
 def _one_year(records: list[Record], year: int, notes: list[str]) -> list[Record]:
     by_period = [
-        _first_of_twins(_grouped(same, lambda record: str(record.reading.file)), year, notes)
+        _best_copy(_grouped(same, lambda record: str(record.reading.file)), year, notes)
         for same in _grouped(records, lambda record: (record.months, record.hours))
     ]
     # The year may be there as one annual field, as one file of 12 months, and in shorter files.
@@ -50,10 +50,10 @@ def _one_year(records: list[Record], year: int, notes: list[str]) -> list[Record
     if shorter:
         _require_whole_year([copy[0] for copy in shorter], year)
         pieced = [[record for copy in shorter for record in copy]]
-    return _first_of_twins(twelve + pieced + annual, year, notes)
+    return _best_copy(twelve + pieced + annual, year, notes)
 
 
-def _first_of_twins(copies: list[list[Record]], year: int, notes: list[str]) -> list[Record]:
+def _best_copy(copies: list[list[Record]], year: int, notes: list[str]) -> list[Record]:
     first, *others = sorted(copies, key=_preference)
     for other in others:
         kept_kg, other_kg, apart_kg = cached_json(

@@ -10,8 +10,8 @@ from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import listing
 from htapmosaic.core.masses import format_mass
 from htapmosaic.core.remarks import collected
+from htapmosaic.read.copies import SAME_DATA_WITHIN
 from htapmosaic.read.records import Record
-from htapmosaic.read.twins import SAME_DATA_WITHIN
 
 # Tables round their figures, which for a tiny country may be more than a percent.
 _NOTABLE_PART_OF_ALL = 1e-4
