@@ -14,7 +14,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from htapmosaic.api.objects import Scratch, kind_of
+from htapmosaic.api.objects import SavedObjects, kind_of
 from htapmosaic.api.recipe_dict import given_recipe
 from htapmosaic.core.errors import InputError
 
@@ -46,7 +46,7 @@ def taking_objects(function: Callable[..., Any]) -> Callable[..., Any]:
         # A cluster's workers see the output's disk, but not this machine's temporary folder.
         is_shared = given.get("client") is not None and isinstance(given["output"], str | Path)
         folders = Path(given["output"]).absolute().parents if is_shared else ()
-        with closing(Scratch(next((own for own in folders if own.is_dir()), None))) as scratch:
+        with closing(SavedObjects(next((own for own in folders if own.is_dir()), None))) as scratch:
             for name, value in given.items():
                 is_default = value is signature.parameters[name].default
                 given[name] = value if is_default else _taken(name, value, scratch)
@@ -55,7 +55,7 @@ def taking_objects(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _taken(name: str, value: Any, scratch: Scratch) -> Any:
+def _taken(name: str, value: Any, scratch: SavedObjects) -> Any:
     if name == "recipe" and isinstance(value, Mapping):
         return given_recipe(value, scratch)
     if name == "groups" and isinstance(value, Mapping):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from htapmosaic.api.inspecting import Files, as_globs
-from htapmosaic.api.objects import Scratch
+from htapmosaic.api.objects import SavedObjects
 from htapmosaic.api.recipe_dict import RECIPE, source_table
 from htapmosaic.audit.selection import Years, words
 from htapmosaic.core.arrays import Floats, sums_by
@@ -93,7 +93,7 @@ def _records(
     if not (inventory := inventory or next(iter(releases_of(found[0])[-1:]), None)):
         remedy = 'Give `inventory`, such as "netcdf" or "table". `inspect` proposes the keys.'
         raise InputError("this file is of no known release", remedy, str(found[0]))
-    table = source_table({"inventory": inventory, "files": files, **keys}, "", Scratch())
+    table = source_table({"inventory": inventory, "files": files, **keys}, "", SavedObjects())
     release, readings = Recogniser(source_entry(table, RECIPE).releases).release_of(found)
     if readings[0].layout.adapter in ("totals", "activity"):
         raise InputError("national totals lie on no map", "Build them with a `proxy`.", files[0])

@@ -42,7 +42,7 @@ def kind_of(value: object) -> str | None:
     return None
 
 
-class Scratch:
+class SavedObjects:
     """A folder that is made when the first object is saved, in `parent` or else the system's."""
 
     def __init__(self, parent: Path | None = None) -> None:

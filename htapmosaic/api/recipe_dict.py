@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from htapmosaic.api.objects import ARRAYS, SHAPES, Scratch, kind_of, variable_of
+from htapmosaic.api.objects import ARRAYS, SHAPES, SavedObjects, kind_of, variable_of
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.substances import is_known_substance
@@ -31,7 +31,7 @@ OBJECTS_BY_KEY = {
 }
 
 
-def given_recipe(recipe: Mapping[str, Any], scratch: Scratch) -> GivenRecipe:
+def given_recipe(recipe: Mapping[str, Any], scratch: SavedObjects) -> GivenRecipe:
     table = {key: _plain(own, key, "", scratch) for key, own in recipe.items() if key != "source"}
     for key in (key for key in ("boundaries", "regions") if kind_of(recipe.get(key)) == "Regions"):
         table[f"{key}_id"] = "code"
@@ -52,7 +52,7 @@ def _lines(table: Mapping[str, Any]) -> list[str]:
     return [without_scratch(f"{key} = {as_toml(value)}") for key, value in table.items()]
 
 
-def source_table(source: Mapping[str, Any], name: str, scratch: Scratch) -> dict[str, Any]:
+def source_table(source: Mapping[str, Any], name: str, scratch: SavedObjects) -> dict[str, Any]:
     """`name` is that of a source with `data` that gives none."""
     given = {key: value for key, value in source.items() if value is not None}
     if "data" in given:
@@ -109,7 +109,7 @@ def _told_by(data: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
     return told
 
 
-def _plain(value: Any, key: str, owner: str, scratch: Scratch) -> Any:
+def _plain(value: Any, key: str, owner: str, scratch: SavedObjects) -> Any:
     """As TOML has it. An object becomes the path of its scratch file."""
     place = f"source {owner!r}" if owner else None
     if kind := kind_of(value):

@@ -11,7 +11,7 @@ from htapmosaic.cli.printing import print_table, say, warn
 from htapmosaic.core.errors import InputError, listing
 
 if TYPE_CHECKING:
-    from htapmosaic.inspection import Contents, Finding
+    from htapmosaic.inspection import Contents, FoundSource
 
 _MOST_LINES = 60
 _MOST_NOTES = 8
@@ -38,7 +38,7 @@ def command(files: tuple[str, ...], year: int | None, no_totals: bool) -> None:
         raise _as_one(errors)
 
 
-def _show(finding: Finding, asked_year: int | None) -> None:
+def _show(finding: FoundSource, asked_year: int | None) -> None:
     from htapmosaic.core.periods import year_ranges
 
     contents, release = finding.contents, finding.release

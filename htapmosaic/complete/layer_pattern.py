@@ -22,7 +22,7 @@ from htapmosaic.read.records import Record
 
 
 @dataclass(frozen=True)
-class Layers(Pattern):
+class LayerPattern(Pattern):
     """The sum of some records, located as a source's mass is."""
 
     records: tuple[Record, ...]
@@ -47,7 +47,7 @@ class Layers(Pattern):
         }
         return Points(columns.pop("lon"), columns.pop("lat"), columns)
 
-    def only(self, points: bool) -> Layers:
+    def only(self, points: bool) -> LayerPattern:
         """Its lists of points, or all the rest."""
         own = (record for record in self.records if bool(record.point_columns) == points)
         return replace(self, records=tuple(own))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from htapmosaic.complete.ground import Ground
-from htapmosaic.complete.layer_pattern import Layers
+from htapmosaic.complete.layer_pattern import LayerPattern
 from htapmosaic.complete.patterns import LandArea, Pattern
 from htapmosaic.complete.sharpen import SharpenedRecord
 from htapmosaic.complete.spread import TotalsRecord
@@ -33,7 +33,7 @@ _WHOLE_COUNTRY = 0.95
 class Candidate:
     words: str
     """They follow "spread by"."""
-    pattern: Layers | None
+    pattern: LayerPattern | None
     """None for one that the proxy lacks altogether."""
 
 
@@ -53,7 +53,7 @@ class Proxies:
         self._vocabulary, self._ground = vocabulary, vocabulary.ground
         self._by_sector = by_sector = setting if isinstance(setting, Mapping) else {ANY: setting}
         self._files: dict[Path, InputFile] = {}
-        self._used: list[Layers] = []
+        self._used: list[LayerPattern] = []
         self._grounds: dict[str, Ground | None] = {}
         sectors = {ANY, *map(str.casefold, vocabulary.sectors)}
         self.fuel_keys = [key for key in by_sector if has_fuels and key.casefold() not in sectors]
@@ -69,7 +69,7 @@ class Proxies:
                     f'{suggestion(proxy, [AREA, *source_names])}Give "area", the name of a '
                     "gridded source, or the path of a raster or of a CSV, with its ending.",
                 )
-        self._file_patterns: dict[Path, Layers] = {}
+        self._file_patterns: dict[Path, LayerPattern] = {}
         self.source_names = {name for name in source_names if name in by_sector.values()}
 
     @property
@@ -179,7 +179,7 @@ class Proxies:
             return [Candidate(proxy.name, self._file_patterns[proxy])]
         return of_source(proxy, record) if proxy in self.source_names else []
 
-    def _file_pattern(self, file: InputFile) -> Layers:
+    def _file_pattern(self, file: InputFile) -> LayerPattern:
         records = [
             own.but(data_year=own.year or own.data_year, members=self._vocabulary.members_of(own))
             for own in field_records(file, None, _SAVE_ONE, may_be_flux=True)
@@ -194,7 +194,7 @@ class Proxies:
                 "`proxy`. Each total then follows its own substance and sector.",
                 str(file),
             )
-        return Layers(tuple(records), is_file=True)
+        return LayerPattern(tuple(records), is_file=True)
 
     def _spread(
         self,
@@ -220,7 +220,7 @@ class Proxies:
         self,
         members: Members,
         kg: Mapping[str, float],
-        pattern: Layers,
+        pattern: LayerPattern,
         words: str,
         warn: Callable[[str], None],
     ) -> None:

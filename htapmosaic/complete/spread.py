@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from htapmosaic.complete.ground import Ground
-from htapmosaic.complete.layer_pattern import Layers
+from htapmosaic.complete.layer_pattern import LayerPattern
 from htapmosaic.complete.patterns import LandArea, Pattern
 from htapmosaic.core.digests import digest
 from htapmosaic.core.layers import Layer, Masses
@@ -38,7 +38,9 @@ class TotalsRecord(Record):
         A pattern of both points and cells gives a record for each, so that points stay points.
         """
         kg = {label: kg for label, kg in self.kg_by_label.items() if label in members}
-        if not (isinstance(pattern, Layers) and (points := pattern.only(points=True)).records):
+        if not (
+            isinstance(pattern, LayerPattern) and (points := pattern.only(points=True)).records
+        ):
             return [self._on(pattern, kg, members, ground)]
         cells = pattern.only(points=False)
         on_points = {label: total for label, total in kg.items() if members[label]}
@@ -64,7 +66,7 @@ class TotalsRecord(Record):
             labels=tuple(kg),
             kg=tuple(kg.values()),
             members=tuple(members[label] for label in kg),
-            point_columns=pattern.point_columns if isinstance(pattern, Layers) else (),
+            point_columns=pattern.point_columns if isinstance(pattern, LayerPattern) else (),
             pattern=pattern,
             ground=ground,
         )

@@ -1,6 +1,6 @@
 """Says what files are, what they hold, and how a recipe reads them."""
 
-from htapmosaic.inspection.contents import Contents, Total
-from htapmosaic.inspection.findings import Finding, inspect_files
+from htapmosaic.inspection.contents import CodeTotal, Contents
+from htapmosaic.inspection.findings import FoundSource, inspect_files
 
-__all__ = ["Contents", "Finding", "Total", "inspect_files"]
+__all__ = ["CodeTotal", "Contents", "FoundSource", "inspect_files"]

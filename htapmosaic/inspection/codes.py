@@ -7,7 +7,7 @@ from functools import cache
 
 from htapmosaic.core.errors import listing
 from htapmosaic.core.resources import data_folder
-from htapmosaic.read.source_block import Line
+from htapmosaic.read.source_block import KeyLine
 from htapmosaic.sectors.maps import SectorMap
 from htapmosaic.sectors.schemes import load_scheme
 
@@ -17,7 +17,7 @@ def sector_map(name: str | None) -> SectorMap:
     return SectorMap(name, load_scheme("htap_v2"))
 
 
-def map_line(codes: Collection[str]) -> Line | None:
+def map_line(codes: Collection[str]) -> KeyLine | None:
     """None if the codes are the scheme's own, or if no map knows most of them."""
     plain = sector_map(None)
     codes = [code for code in codes if not ((own := plain.find(code)) and own.is_total)]
@@ -40,13 +40,13 @@ def map_line(codes: Collection[str]) -> Line | None:
     rivals = [name for name in others if meanings(name) != meanings(best)]
     if all(code.isdecimal() for code in codes):
         remark = f"NEEDED, as bare numbers may mean anything. They fit {listing([best, *rivals])}"
-        return Line("sector_map", best, remark, is_open=True)
+        return KeyLine("sector_map", best, remark, is_open=True)
     doubt = f"; CHECK, since {listing(rivals)} would read them otherwise" if rivals else ""
-    return Line("sector_map", best, f"going by the codes{doubt}")
+    return KeyLine("sector_map", best, f"going by the codes{doubt}")
 
 
-def weights_line(codes: Collection[str], used: SectorMap) -> list[Line]:
+def weights_line(codes: Collection[str], used: SectorMap) -> list[KeyLine]:
     """For the codes that the map lacks."""
     unknown = {code: {"SECTOR": 1} for code in codes if not used.find(code)}
     remark = f"NEEDED: for each SECTOR, NONE or one of {listing(used.scheme.sectors)}"
-    return [Line("sector_weights", unknown, remark, is_open=True)] if unknown else []
+    return [KeyLine("sector_weights", unknown, remark, is_open=True)] if unknown else []

@@ -24,7 +24,7 @@ from htapmosaic.read.names import check_substances
 from htapmosaic.read.reading import Reading
 from htapmosaic.read.recognise import Recogniser
 from htapmosaic.read.records import Record, list_records, may_hold
-from htapmosaic.read.source_block import Line
+from htapmosaic.read.source_block import KeyLine
 from htapmosaic.recipe.inventories import Inventory
 from htapmosaic.sectors.categorise import parts_present
 from htapmosaic.sectors.maps import SectorMap
@@ -34,16 +34,16 @@ from htapmosaic.sources.wanted import Wanted
 _YEAR_OF_365_DAYS = 2010
 # What only the user can say: the line, and a value to go on reading with.
 _OPEN_KEYS = (
-    (Line("ton", "metric", 'NEEDED: "metric" or "short"', is_open=True), "metric"),
-    (Line("unit", "", "NEEDED: such as t/yr or kg m-2 s-1", is_open=True), "kg"),
+    (KeyLine("ton", "metric", 'NEEDED: "metric" or "short"', is_open=True), "metric"),
+    (KeyLine("unit", "", "NEEDED: such as t/yr or kg m-2 s-1", is_open=True), "kg"),
 )
-_REPRESENTS = Line(
+_REPRESENTS = KeyLine(
     "options", {"represents": "year"}, "NEEDED, unless you add the other days", is_open=True
 )
 
 
 @dataclass(frozen=True)
-class Total:
+class CodeTotal:
     substance: str
     native_sector: str
     sector: str
@@ -60,10 +60,10 @@ class Contents:
     """That of `totals`. None for files that state no year."""
     geometries: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
-    totals: list[Total] = field(default_factory=list)
+    totals: list[CodeTotal] = field(default_factory=list)
     kg_by_substance: dict[str, float] = field(default_factory=dict)
     """Without the totals that stand beside their parts."""
-    lines: list[Line] = field(default_factory=list)
+    lines: list[KeyLine] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     errors: list[InputError] = field(default_factory=list)
 
@@ -75,7 +75,7 @@ class Contents:
 def read_contents(
     release: Inventory,
     files: list[InputFile],
-    lines: Sequence[Line],
+    lines: Sequence[KeyLine],
     year: int | None,
     totals: bool,
 ) -> Contents:
@@ -188,17 +188,17 @@ def _sound(records: list[Record], year: int | None, contents: Contents) -> list[
 
 def _total(
     records: list[Record], sector_map: SectorMap, year: int | None, wanted: bool, contents: Contents
-) -> Total:
+) -> CodeTotal:
     first, kg = records[0], None
     data_year = first.year or year or _YEAR_OF_365_DAYS
     if wanted:
         records = _one_copy_if_possible(records, data_year, contents)
         kg = math.fsum(record.total_kg(data_year) for record in records)
     target = target_of(first.code, sector_map, contents)
-    return Total(first.substance, first.code, target, _period(records), kg)
+    return CodeTotal(first.substance, first.code, target, _period(records), kg)
 
 
-def _without_sums(totals: list[Total], sector_map: SectorMap) -> dict[str, float]:
+def _without_sums(totals: list[CodeTotal], sector_map: SectorMap) -> dict[str, float]:
     natives = [sector_map.find(t.native_sector) if t.native_sector else None for t in totals]
     kg: dict[str, float] = defaultdict(float)
     for total, native in zip(totals, natives, strict=True):
@@ -261,7 +261,7 @@ def _sector_lines(
     sector_map: SectorMap,
     keys: dict[str, Any],
     file: InputFile,
-) -> list[Line]:
+) -> list[KeyLine]:
     if "sector" in keys:
         return []
     scheme = sector_map.scheme
@@ -271,22 +271,22 @@ def _sector_lines(
     if any(not code or substance not in by_sector for substance, code in held):
         variables = keys.get("variable") or keys.get("options", {}).get("variables", "")
         if named := sector_named_in("" if "<sector>" in variables else variables, file.name):
-            return [Line("sector", named, "going by the names")]
+            return [KeyLine("sector", named, "going by the names")]
         remark = f"NEEDED, as the files name none: {listing(scheme.sectors)}"
-        return [Line("sector", "", remark, is_open=True)]
+        return [KeyLine("sector", "", remark, is_open=True)]
     targets = {scheme.sector_of.get(c) for n in natives.values() if n for c in n.main_categories}
     sectors = [sector for sector in scheme.sectors.values() if sector.name in targets]
     if release.keys.regional and sectors and all(sector.is_international for sector in sectors):
         remark = "a regional source gives these only if they are listed"
-        return [Line("sectors", [sector.name for sector in sectors], remark)]
+        return [KeyLine("sectors", [sector.name for sector in sectors], remark)]
     return []
 
 
-def year_lines(contents: Contents, records: Sequence[Record] = ()) -> list[Line]:
+def year_lines(contents: Contents, records: Sequence[Record] = ()) -> list[KeyLine]:
     if not contents.years:
         shown = {year for record in records for year in years_shown(record.reading)}
-        return [Line("data_year", shown.pop(), "going by the name")] if len(shown) == 1 else []
+        return [KeyLine("data_year", shown.pop(), "going by the name")] if len(shown) == 1 else []
     if len(contents.years) == 1:
-        return [Line("data_year", contents.year, "the files' year, whatever the recipe's")]
+        return [KeyLine("data_year", contents.year, "the files' year, whatever the recipe's")]
     remark = f"for a recipe whose `year` is none of {year_ranges(contents.years)}"
-    return [Line("data_year", contents.year, remark, is_open=True)]
+    return [KeyLine("data_year", contents.year, remark, is_open=True)]

@@ -12,7 +12,7 @@ from htapmosaic.countries.boundaries import SEA, Boundaries, load_boundaries
 from htapmosaic.countries.exact import countries_at
 from htapmosaic.countries.nearest import nearest_of_all
 from htapmosaic.read.records import Record
-from htapmosaic.read.source_block import Line
+from htapmosaic.read.source_block import KeyLine
 from htapmosaic.regrid.geometry import centres
 
 _MOST_CELLS = 8000
@@ -24,11 +24,15 @@ _STRAY_SHARE = 0.05
 _COUNTRIES_OF_A_GLOBAL_GRID = 120
 _ACROSS_A_CELL = (0.01, 0.5, 0.99)
 _WATER = -1
-_ADD = Line("add", True, "if these are only some of the sources in those countries", is_open=True)
-_UNKNOWN = Line("countries", ["CHOOSE"], "NEEDED, or it replaces all countries that its grid meets")
+_ADD = KeyLine(
+    "add", True, "if these are only some of the sources in those countries", is_open=True
+)
+_UNKNOWN = KeyLine(
+    "countries", ["CHOOSE"], "NEEDED, or it replaces all countries that its grid meets"
+)
 
 
-def country_lines(records: Sequence[Record], year: int, may_read: bool) -> list[Line]:
+def country_lines(records: Sequence[Record], year: int, may_read: bool) -> list[KeyLine]:
     """For those of the records that name no countries."""
     by_grid: dict[str | None, list[Record]] = {}
     for record in (own for own in records if not own.labels):
@@ -43,8 +47,8 @@ def country_lines(records: Sequence[Record], year: int, may_read: bool) -> list[
     # Rows that name their country keep it.
     codes = sorted(held | {label for record in records for label in record.labels or ()})
     return [
-        Line("countries", codes, "CHECK: where it has emissions. Later sources give the rest"),
-        Line("contains", codes, "so that its mass near borders is not shared with neighbours"),
+        KeyLine("countries", codes, "CHECK: where it has emissions. Later sources give the rest"),
+        KeyLine("contains", codes, "so that its mass near borders is not shared with neighbours"),
         *([_ADD] if lists else []),
     ]
 

@@ -12,9 +12,9 @@ from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part
 from htapmosaic.core.tables.schema import NOTES, is_total
 from htapmosaic.inspection.codes import map_line, sector_map
 from htapmosaic.read.names import Mention, mentions
-from htapmosaic.read.source_block import Line
+from htapmosaic.read.source_block import KeyLine
 
-Block = tuple[Line, ...]
+Block = tuple[KeyLine, ...]
 
 _SUBSTANCE = "\0"
 _BREAK = re.compile(r"([\W_]+)")
@@ -28,14 +28,14 @@ _YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)(?!\d)")
 _SECTOR_DIMENSION = re.compile(r"(?i).*(sector|categor|snap|gnfr).*")
 
 
-class Field(NamedTuple):
+class FieldName(NamedTuple):
     name: str
     long_name: str = ""
     dimensions: Sequence[str] = ()
 
 
 class _Named(NamedTuple):
-    field: Field
+    field: FieldName
     substance: str
     is_known: bool
     shape: str
@@ -44,7 +44,7 @@ class _Named(NamedTuple):
 
 
 def field_blocks(
-    inventory: str, file_name: str, fields: Sequence[Field]
+    inventory: str, file_name: str, fields: Sequence[FieldName]
 ) -> tuple[list[Block], list[str]]:
     """With notes. Only a NetCDF source can read several fields at once."""
     years = {f.name: int(found[1]) for f in fields if (found := _YEAR.search(f.name))}
@@ -53,12 +53,14 @@ def field_blocks(
     blocks, notes = _blocks(inventory, _all_named(current, file_name), fields)
     if earlier := [field.name for field in fields if field not in current]:
         notes.append(f"No block reads {listing(earlier)}, which by name are of earlier years.")
-    dated = (Line("data_year", latest, "going by the names"),) if len(years) == len(fields) else ()
+    dated = (
+        (KeyLine("data_year", latest, "going by the names"),) if len(years) == len(fields) else ()
+    )
     return [block + dated for block in blocks], notes
 
 
 def _blocks(
-    inventory: str, all_named: Sequence[_Named], fields: Sequence[Field]
+    inventory: str, all_named: Sequence[_Named], fields: Sequence[FieldName]
 ) -> tuple[list[Block], list[str]]:
     by_substance: dict[str, list[_Named]] = {}
     for named in all_named:
@@ -88,8 +90,8 @@ def _blocks(
     return [_one_for_all(own, fields) for own in groups], notes
 
 
-def substance_line(file_name: str, name: str) -> Line:
-    return _substance_line(_all_named([Field(name)], file_name)[0])
+def substance_line(file_name: str, name: str) -> KeyLine:
+    return _substance_line(_all_named([FieldName(name)], file_name)[0])
 
 
 def sector_named_in(*names: str) -> str | None:
@@ -101,7 +103,7 @@ def sector_named_in(*names: str) -> str | None:
     return None
 
 
-def _all_named(fields: Sequence[Field], file_name: str) -> list[_Named]:
+def _all_named(fields: Sequence[FieldName], file_name: str) -> list[_Named]:
     own = [_mention(field.name) or _mention(field.long_name) for field in fields]
     substances = {mention.substance for mention in own if mention}
     # The file's name speaks for all fields, so it cannot say which of several substances one is.
@@ -151,7 +153,7 @@ def _hints_at_part(text: str) -> bool:
     return bool(_SOME_NMVOC.search(text)) or any(map(nmvoc_part, names))
 
 
-def _are_sectors(fields: Sequence[Field]) -> bool:
+def _are_sectors(fields: Sequence[FieldName]) -> bool:
     codes = _codes([_Named(field, "", False, field.name, "") for field in fields])[2]
     return bool(map_line(codes)) or all(map(sector_map(None).find, filter(None, codes)))
 
@@ -170,13 +172,13 @@ def _codes(named: Sequence[_Named]) -> tuple[str, str, list[str]]:
     return "".join(start), "".join(end[::-1]), codes
 
 
-def _one_for_all(named: Sequence[_Named], fields: Sequence[Field]) -> Block:
+def _one_for_all(named: Sequence[_Named], fields: Sequence[FieldName]) -> Block:
     start, end, codes = _codes(named)
     is_one_substance = len({own.substance for own in named}) == 1
     lines = [_substance_line(named[0])] if is_one_substance else []
     options: dict[str, Any] = {}
     if len(named) == 1:
-        lines.insert(0, Line("variable", named[0].field.name))
+        lines.insert(0, KeyLine("variable", named[0].field.name))
     else:
         spellings = _any_of(own.spelling for own in named)
         substance = f"(?P<substance>{spellings})"
@@ -196,7 +198,7 @@ def _one_for_all(named: Sequence[_Named], fields: Sequence[Field]) -> Block:
         options["sector_dimension"] = dimension
     has_nox = not is_one_substance and any(own.substance == "NOx" for own in named)
     remark = "going by the names" + "; NOx as NO2, unless you set `mass_as`" * has_nox
-    return (*lines, *([Line("options", options, remark)] if options else []))
+    return (*lines, *([KeyLine("options", options, remark)] if options else []))
 
 
 def _sector_groups(codes: Sequence[str]) -> str:
@@ -214,29 +216,29 @@ def _one_for_each(named: Sequence[_Named]) -> list[Block]:
     mapping = None if mapping and mapping.is_open else mapping
     used, blocks, taken = sector_map(mapping and mapping.value), list[Block](), set[str]()
     for own, code in zip(named, codes, strict=True):
-        lines = [Line("variable", own.field.name), _substance_line(own)]
+        lines = [KeyLine("variable", own.field.name), _substance_line(own)]
         if code and (native := used.find(code)):
-            lines += filter(None, [mapping, Line("sector", code, "going by the names")])
+            lines += filter(None, [mapping, KeyLine("sector", code, "going by the names")])
             if native.main_categories and native.main_categories <= taken:
-                lines.append(Line("add", True, "an earlier block has the same activities"))
+                lines.append(KeyLine("add", True, "an earlier block has the same activities"))
             taken |= native.main_categories
         elif len(named) > 1:
             remark = "NEEDED. If an earlier block has the same one, set `add = true` too"
-            lines.append(Line("sector", "CHOOSE", remark))
+            lines.append(KeyLine("sector", "CHOOSE", remark))
         blocks.append(tuple(lines))
     return blocks
 
 
-def _other_columns(name: str, fields: Sequence[Field]) -> Line:
+def _other_columns(name: str, fields: Sequence[FieldName]) -> KeyLine:
     others = [field.name for field in fields if field.name != name]
-    return Line("columns", {NOTES: others}, "these are not for this block")
+    return KeyLine("columns", {NOTES: others}, "these are not for this block")
 
 
 def _any_of(texts: Iterable[str]) -> str:
     return "|".join(map(re.escape, dict.fromkeys(texts)))
 
 
-def _substance_line(named: _Named) -> Line:
+def _substance_line(named: _Named) -> KeyLine:
     if named.is_known:
         remarks = {"NOx": "; as NO2, unless you set `mass_as`"}
         remark = f"going by the names{remarks.get(named.substance, '')}"
@@ -244,4 +246,4 @@ def _substance_line(named: _Named) -> Line:
         remark = "CHOOSE: by its name only some of NMVOC, which must not stand for all"
     else:
         remark = "CHOOSE: no name shows a known substance"
-    return Line("substance", named.substance, remark)
+    return KeyLine("substance", named.substance, remark)

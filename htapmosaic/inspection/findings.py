@@ -23,7 +23,7 @@ _MOST_OF_THE_WORLD = 100
 
 
 @dataclass(frozen=True)
-class Finding:
+class FoundSource:
     """Files that make one source, or one file that cannot be used."""
 
     files: Sequence[InputFile]
@@ -36,7 +36,7 @@ class Finding:
 
 def inspect_files(
     paths: Iterable[str | PathLike[str]], year: int | None = None, totals: bool = True
-) -> list[Finding]:
+) -> list[FoundSource]:
     """Takes files, folders, archives and globs. Totals are of `year`, or else of the latest."""
     groups: dict[tuple[object, ...], tuple[Proposal, list[InputFile]]] = {}
     unusable, published = [], defaultdict(list)
@@ -49,7 +49,7 @@ def inspect_files(
                 key = (proposal.inventory, repr(proposal.lines), _own_source(file, proposal))
                 groups.setdefault(key, (proposal, []))[1].append(file)
         except InputError as error:
-            unusable.append(Finding([file], contents=Contents(errors=[error.at(str(file))])))
+            unusable.append(FoundSource([file], contents=Contents(errors=[error.at(str(file))])))
     taken: dict[str, int] = defaultdict(int)
     findings = []
     for proposal, files in groups.values():
@@ -65,20 +65,22 @@ def inspect_files(
             taken[name := _name(release, proposal, files[0])] += 1
             name += f"-{taken[name]}" if taken[name] > 1 else ""
             block = source_block(name, release.name, usable, [*lines, *contents.lines])
-        findings.append(Finding(files, release, proposal.holds, contents, block))
+        findings.append(FoundSource(files, release, proposal.holds, contents, block))
     findings += (found for files in published.values() for found in _national(files, year, taken))
     _note_mixed_archives(findings + unusable)
     return sorted(findings, key=_priority) + unusable
 
 
-def _national(files: list[InputFile], year: int | None, taken: dict[str, int]) -> Iterator[Finding]:
+def _national(
+    files: list[InputFile], year: int | None, taken: dict[str, int]
+) -> Iterator[FoundSource]:
     release = shipped_inventories()["totals"]
     for own, title, contents in national_contents(files, year):
         taken[name := re.sub(r"[^a-z0-9]+", "-", title.lower().replace("'s", "")).strip("-")] += 1
         name += f"-{taken[name]}" if taken[name] > 1 else ""
         paths = [file.path for file in contents.usable_files]
         block = source_block(name, release.name, paths, contents.lines) if paths else ""
-        yield Finding(own, release, [title], contents, block)
+        yield FoundSource(own, release, [title], contents, block)
 
 
 def _proposals(file: InputFile) -> list[Proposal]:
@@ -102,7 +104,7 @@ def _own_source(file: InputFile, proposal: Proposal) -> object:
     return re.sub(r"\d+", "0", file.name)
 
 
-def _priority(finding: Finding) -> int:
+def _priority(finding: FoundSource) -> int:
     """Pasted together, a global inventory must not come before a regional one and displace it."""
     assert finding.release is not None
     if finding.release.name == "totals" and len(finding.contents.labels) > _MOST_OF_THE_WORLD:
@@ -116,7 +118,7 @@ def _name(release: Inventory, proposal: Proposal, file: InputFile) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", words).strip("-") or release.name
 
 
-def _note_mixed_archives(findings: list[Finding]) -> None:
+def _note_mixed_archives(findings: list[FoundSource]) -> None:
     """A recipe names whole archives, so all that is in one must be of one source."""
     members: dict[Path, set[InputFile]] = defaultdict(set)
     for finding in findings:

@@ -10,15 +10,15 @@ from itertools import groupby
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.remarks import collected
 from htapmosaic.core.substances import substance_order
-from htapmosaic.inspection.contents import Contents, Total, target_of, year_lines
+from htapmosaic.inspection.contents import CodeTotal, Contents, target_of, year_lines
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.national import NationalTable, layout_of, read_published
-from htapmosaic.read.source_block import Line
+from htapmosaic.read.source_block import KeyLine
 from htapmosaic.sectors.maps import SectorMap
 from htapmosaic.sectors.schemes import load_scheme
 
 _SUFFIXES = (".csv", ".txt", ".xlsx")
-_PROXY = Line(
+_PROXY = KeyLine(
     "proxy", "edgar", 'NEEDED: the name of a gridded source, a raster, or "area"', is_open=True
 )
 
@@ -66,7 +66,7 @@ def _contents(table: NationalTable, year: int | None) -> Contents:
     sector_map = SectorMap(table.sector_map, load_scheme("htap_v2"))
     for substance, code in sorted(known, key=lambda key: (substance_order(key[0]), key[1])):
         kg, sector = math.fsum(known[substance, code]), target_of(code, sector_map, contents)
-        contents.totals.append(Total(substance, code, sector, "annual", kg))
+        contents.totals.append(CodeTotal(substance, code, sector, "annual", kg))
         contents.kg_by_substance[substance] = contents.kg_by_substance.get(substance, 0.0) + kg
     if unknown:
         contents.notes.append(f"Some figures of {listing(sorted(unknown), 4)} are not estimated.")

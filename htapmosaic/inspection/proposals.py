@@ -12,12 +12,12 @@ from htapmosaic.core.periods import ALL_MONTHS
 from htapmosaic.core.tables import read_table
 from htapmosaic.core.tables.schema import Schema
 from htapmosaic.core.vector_file import read_shapes
-from htapmosaic.inspection.fields import Field, field_blocks, substance_line
+from htapmosaic.inspection.fields import FieldName, field_blocks, substance_line
 from htapmosaic.read.adapters.raster import months_of_bands
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.describe import gridded_variables
 from htapmosaic.read.shared.raster_file import open_raster
-from htapmosaic.read.source_block import Line
+from htapmosaic.read.source_block import KeyLine
 
 _VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gml")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", "")
@@ -35,7 +35,7 @@ _GRIDMAP_NOTE = (
 @dataclass(frozen=True)
 class Proposal:
     inventory: str
-    lines: tuple[Line, ...] = ()
+    lines: tuple[KeyLine, ...] = ()
     holds: tuple[str, ...] = ()
     """The file's variables, bands or columns."""
     notes: tuple[str, ...] = ()
@@ -54,7 +54,7 @@ def proposals(file: InputFile) -> list[Proposal]:
     return _raster(file)
 
 
-def series_lines(inventory: str, files: list[InputFile]) -> list[Line]:
+def series_lines(inventory: str, files: list[InputFile]) -> list[KeyLine]:
     """A `pattern` for files whose names differ in a year, a month, or both."""
     columns = zip(*(re.split(r"(\d+)", file.name) for file in files), strict=False)
     pieces = []
@@ -70,7 +70,7 @@ def series_lines(inventory: str, files: list[InputFile]) -> list[Line]:
     groups = [piece for piece in pieces if piece.startswith("(?P")]
     if not groups or len(set(groups)) < len(groups) or inventory == "ioapi":
         return []
-    return [Line("pattern", "".join(pieces), "going by the names")]
+    return [KeyLine("pattern", "".join(pieces), "going by the names")]
 
 
 def _netcdf(file: InputFile) -> list[Proposal]:
@@ -84,7 +84,7 @@ def _netcdf(file: InputFile) -> list[Proposal]:
     likely = [v for v in variables if v.has_emission_unit]
     likely = likely or [v for v in variables if not _NO_EMISSION.fullmatch(v.name)] or variables
     holds = tuple(f"{v}{f': {v.long_name}' if v.long_name else ''}" for v in variables)
-    fields = [Field(v.name, v.long_name, tuple(v.dimensions)) for v in likely]
+    fields = [FieldName(v.name, v.long_name, tuple(v.dimensions)) for v in likely]
     return _of_fields("netcdf", file, fields, holds)
 
 
@@ -103,7 +103,7 @@ def _raster(file: InputFile) -> list[Proposal]:
     holds = tuple(f"band {name}" for name in names)
     if is_one_field:
         return [Proposal("raster", (substance_line(file.name, names[0]),), holds)]
-    return _of_fields("raster", file, list(map(Field, dict.fromkeys(names))), holds)
+    return _of_fields("raster", file, list(map(FieldName, dict.fromkeys(names))), holds)
 
 
 def _vector(file: InputFile) -> list[Proposal]:
@@ -151,13 +151,13 @@ def _of_columns(
         )
     holds = (f"columns {listing(columns, 40)}",)
     if not has_substance:
-        return _of_fields(inventory, file, list(map(Field, likely)), holds)
-    lines = () if likely[0].casefold() == "value" else (Line("variable", likely[0]),)
+        return _of_fields(inventory, file, list(map(FieldName, likely)), holds)
+    lines = () if likely[0].casefold() == "value" else (KeyLine("variable", likely[0]),)
     return [Proposal(inventory, lines, holds)]
 
 
 def _of_fields(
-    inventory: str, file: InputFile, fields: list[Field], holds: tuple[str, ...]
+    inventory: str, file: InputFile, fields: list[FieldName], holds: tuple[str, ...]
 ) -> list[Proposal]:
     (first, *others), notes = field_blocks(inventory, file.name, fields)
     return [

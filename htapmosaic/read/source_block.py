@@ -13,7 +13,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Line:
+class KeyLine:
     key: str
     value: Any
     remark: str = ""
@@ -21,14 +21,14 @@ class Line:
     """Only the user can say the value, so the line is a comment that holds an example."""
 
 
-def source_block(name: str, inventory: str, paths: Sequence[Path], lines: Sequence[Line]) -> str:
+def source_block(name: str, inventory: str, paths: Sequence[Path], lines: Sequence[KeyLine]) -> str:
     globs = _globs(paths)
-    head = [Line("name", name), Line("inventory", inventory)]
-    head.append(Line("files", globs[0] if len(globs) == 1 else globs))
+    head = [KeyLine("name", name), KeyLine("inventory", inventory)]
+    head.append(KeyLine("files", globs[0] if len(globs) == 1 else globs))
     return "\n".join(["[[source]]", *map(_text, [*head, *lines])])
 
 
-def _text(line: Line) -> str:
+def _text(line: KeyLine) -> str:
     remark = "".join(c if c.isprintable() else " " for c in line.remark)
     text = f"{'# ' if line.is_open else ''}{line.key} = {as_toml(line.value)}"
     return f"{text}  # {remark}" if remark else text

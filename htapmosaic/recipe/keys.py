@@ -17,7 +17,7 @@ from htapmosaic.core.units import Ton
 from htapmosaic.recipe import values as v
 
 
-def key(kind: v.Kind, meaning: str, default: Any = None) -> Any:
+def key(kind: v.ValueKind, meaning: str, default: Any = None) -> Any:
     metadata = {"kind": kind, "meaning": meaning}
     if isinstance(default, dict):
         return field(default_factory=dict, metadata=metadata)
@@ -71,7 +71,7 @@ class GridKeys:
     """The `[grid]` table."""
 
     resolution: tuple[float, ...] = key(
-        v.Kind(
+        v.ValueKind(
             "degrees, or [longitude step, latitude step]",
             lambda value, folder: tuple(
                 v.POSITIVE.convert(step, folder)
@@ -257,12 +257,12 @@ class EntryKeys:
     )
 
 
-def kinds_of(*groups: type) -> dict[str, v.Kind]:
+def kinds_of(*groups: type) -> dict[str, v.ValueKind]:
     return {item.name: item.metadata["kind"] for group in groups for item in fields(group)}
 
 
 def convert_keys(
-    table: Mapping[str, Any], kinds: Mapping[str, v.Kind], file: Path, place: str | None
+    table: Mapping[str, Any], kinds: Mapping[str, v.ValueKind], file: Path, place: str | None
 ) -> dict[str, Any]:
     """The table's values as we use them. Paths become relative to `file`."""
     converted = {}

@@ -14,10 +14,13 @@ from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.recipe import keys
 from htapmosaic.recipe.inventories import Inventory, find_releases, undescribed
 from htapmosaic.recipe.toml_file import read_text, read_toml
-from htapmosaic.recipe.values import TABLE, Kind
+from htapmosaic.recipe.values import TABLE, ValueKind
 
 _SOURCE_KINDS = keys.kinds_of(keys.EntryKeys, keys.SourceKeys, keys.Layout, keys.AboutKeys)
-_TOP_KINDS = keys.kinds_of(keys.MosaicKeys) | {"grid": TABLE, "source": Kind("", lambda x, _: x)}
+_TOP_KINDS = keys.kinds_of(keys.MosaicKeys) | {
+    "grid": TABLE,
+    "source": ValueKind("", lambda x, _: x),
+}
 
 
 @dataclass(frozen=True)

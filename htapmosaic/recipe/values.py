@@ -19,7 +19,7 @@ class WrongValueError(Exception):
 
 
 @dataclass(frozen=True)
-class Kind:
+class ValueKind:
     expects: str
     convert: Callable[[Any, Path], Any]
     """Takes the value and the folder that paths are relative to."""
@@ -109,17 +109,17 @@ def _at_least(lowest: float, inclusive: bool) -> Callable[[Any, Path], float]:
     return convert
 
 
-def one_of(*choices: str) -> Kind:
+def one_of(*choices: str) -> ValueKind:
     by_folded = {choice.casefold(): choice for choice in choices}
 
     def convert(value: Any, folder: Path) -> str:
         _require(_text(value, folder).casefold() in by_folded)
         return by_folded[value.strip().casefold()]
 
-    return Kind(" or ".join(f'"{choice}"' for choice in choices), convert)
+    return ValueKind(" or ".join(f'"{choice}"' for choice in choices), convert)
 
 
-def list_of(kind: Kind, expects: str, may_be_empty: bool = False) -> Kind:
+def list_of(kind: ValueKind, expects: str, may_be_empty: bool = False) -> ValueKind:
     """A single value stands for a list of one."""
 
     def convert(value: Any, folder: Path) -> tuple[Any, ...]:
@@ -127,17 +127,17 @@ def list_of(kind: Kind, expects: str, may_be_empty: bool = False) -> Kind:
         _require(bool(items) or may_be_empty)
         return tuple(dict.fromkeys(kind.convert(item, folder) for item in items))
 
-    return Kind(expects, convert)
+    return ValueKind(expects, convert)
 
 
-def table_of(kind: Kind, expects: str) -> Kind:
+def table_of(kind: ValueKind, expects: str) -> ValueKind:
     def convert(value: Any, folder: Path) -> dict[str, Any]:
         return {key: kind.convert(item, folder) for key, item in _table(value, folder).items()}
 
-    return Kind(expects, convert)
+    return ValueKind(expects, convert)
 
 
-def either(*kinds: Kind) -> Kind:
+def either(*kinds: ValueKind) -> ValueKind:
     def convert(value: Any, folder: Path) -> Any:
         for kind in kinds:
             try:
@@ -146,23 +146,23 @@ def either(*kinds: Kind) -> Kind:
                 continue
         raise WrongValueError
 
-    return Kind(", or ".join(kind.expects for kind in kinds), convert)
+    return ValueKind(", or ".join(kind.expects for kind in kinds), convert)
 
 
-TEXT = Kind("text in quotes", _text)
-FLAG = Kind("true or false", _flag)
-YEAR = Kind("a year, such as 2010", _year)
-YEARS = Kind('a list of years, or a range such as "2000-2020"', _years)
-COUNT = Kind("a whole number above zero", _count)
-NUMBER = Kind("a number", _number)
-POSITIVE = Kind("a number above zero", _at_least(0, inclusive=False))
-FACTOR = Kind("a number, zero or more", _at_least(0, inclusive=True))
-TABLE = Kind("a table", _table)
-PATH = Kind("a path", _path)
-NAME_OR_PATH = Kind("a name or a path", _name_or_path)
-PATTERN = Kind("a regular expression", _pattern)
-BOUNDS = Kind("[west, south, east, north] in degrees", _bounds)
-SUBSTANCE = Kind("a substance", lambda value, folder: substance_name(_text(value, folder)))
+TEXT = ValueKind("text in quotes", _text)
+FLAG = ValueKind("true or false", _flag)
+YEAR = ValueKind("a year, such as 2010", _year)
+YEARS = ValueKind('a list of years, or a range such as "2000-2020"', _years)
+COUNT = ValueKind("a whole number above zero", _count)
+NUMBER = ValueKind("a number", _number)
+POSITIVE = ValueKind("a number above zero", _at_least(0, inclusive=False))
+FACTOR = ValueKind("a number, zero or more", _at_least(0, inclusive=True))
+TABLE = ValueKind("a table", _table)
+PATH = ValueKind("a path", _path)
+NAME_OR_PATH = ValueKind("a name or a path", _name_or_path)
+PATTERN = ValueKind("a regular expression", _pattern)
+BOUNDS = ValueKind("[west, south, east, north] in degrees", _bounds)
+SUBSTANCE = ValueKind("a substance", lambda value, folder: substance_name(_text(value, folder)))
 TABLES = list_of(NAME_OR_PATH, "a name or a path, or a list of them")
 NAMES = list_of(TEXT, "a list of names")
 SUBSTANCES = list_of(SUBSTANCE, "a list of substances")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from htapmosaic.complete.layer_pattern import Layers
+from htapmosaic.complete.layer_pattern import LayerPattern
 from htapmosaic.complete.proxies import Candidate
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.nmvoc_parts import whole_of
@@ -41,7 +41,7 @@ class SourcePatterns:
         if not sector.is_international and others != own:
             found[f"all {substance}"] = others
         return [
-            Candidate(f"{words} of {name}", Layers(tuple(summed)) if summed else None)
+            Candidate(f"{words} of {name}", LayerPattern(tuple(summed)) if summed else None)
             for words, summed in found.items()
         ]
 

@@ -19,7 +19,7 @@ from htapmosaic.core.nmvoc_parts import standard_name
 from htapmosaic.countries.boundaries import load_boundaries
 from htapmosaic.inspection import inspect_files
 from htapmosaic.read.files import find_files
-from htapmosaic.read.source_block import Line, source_block
+from htapmosaic.read.source_block import KeyLine, source_block
 from htapmosaic.recipe.load import source_entry
 from tests.support.gis_files import write_raster, write_shapes
 from tests.support.ioapi_files import write_ioapi
@@ -430,7 +430,7 @@ def test_a_block_reaches_its_files_whatever_their_names(tmp_path_factory, names,
     paths = {folder / name for name in names}
     for path in paths:
         path.touch()
-    block = source_block("x", "table", list(paths), [Line("variable", "v", folder_name)])
+    block = source_block("x", "table", list(paths), [KeyLine("variable", "v", folder_name)])
     entry = source_entry(tomllib.loads(block)["source"][0], Path("recipe.toml"))
     assert {file.path for file in find_files(entry.files, Path())} == paths
 

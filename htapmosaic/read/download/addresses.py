@@ -18,7 +18,7 @@ from htapmosaic.recipe.inventories import Inventory, find_releases
 
 
 @dataclass(frozen=True)
-class Folder:
+class AddressRule:
     """Files whose addresses follow one rule."""
 
     base: str
@@ -55,12 +55,12 @@ class Addresses:
     """One file of `sources/downloads/`, named after its release."""
 
     release: Inventory
-    folders: Sequence[Folder]
+    folders: Sequence[AddressRule]
     """The file's own keys, and then each `[[also]]` on top of them."""
     second_choice: bool = False
     """A family's name means it only if no other release will do."""
 
-    def folder_of(self, substance: str) -> Folder | None:
+    def folder_of(self, substance: str) -> AddressRule | None:
         return next((own for own in self.folders if _our_name(substance) in own.substances), None)
 
     def has(self, years: Sequence[int], substances: Sequence[str]) -> bool:
@@ -117,7 +117,7 @@ def addresses_of(release: Inventory) -> Addresses | None:
     keys = tomllib.loads(path.read_text("utf-8"))
     second_choice, others = keys.pop("second_choice", False), keys.pop("also", [])
     return Addresses(
-        release, [Folder(**keys | own) for own in [dict[str, Any](), *others]], second_choice
+        release, [AddressRule(**keys | own) for own in [dict[str, Any](), *others]], second_choice
     )
 
 
@@ -166,7 +166,7 @@ def _where(releases: Sequence[Inventory]) -> str:
     return "Get the files from their publisher, who may ask you to register:\n" + "\n".join(places)
 
 
-def _known_sector(name: str, folder: Folder, release: Inventory) -> str:
+def _known_sector(name: str, folder: AddressRule, release: Inventory) -> str:
     if not folder.sectors:
         raise InputError(f"{release.name} has no file per sector", "Leave out --sector.")
     for sector in folder.sectors:
