@@ -49,13 +49,13 @@ def taking_objects(function: Callable[..., Any]) -> Callable[..., Any]:
         with closing(SavedObjects(next((own for own in folders if own.is_dir()), None))) as scratch:
             for name, value in given.items():
                 is_default = value is signature.parameters[name].default
-                given[name] = value if is_default else _taken(name, value, scratch)
+                given[name] = value if is_default else _converted(name, value, scratch)
             return function(*bound.args, **bound.kwargs)
 
     return call
 
 
-def _taken(name: str, value: Any, scratch: SavedObjects) -> Any:
+def _converted(name: str, value: Any, scratch: SavedObjects) -> Any:
     if name == "recipe" and isinstance(value, Mapping):
         return given_recipe(value, scratch)
     if name == "groups" and isinstance(value, Mapping):
@@ -65,9 +65,9 @@ def _taken(name: str, value: Any, scratch: SavedObjects) -> Any:
     if name == "heating" and kind_of(value) == "DataArray":
         return scratch.saved(value, name)
     if _PATHS.get(name) == _MOSAIC and isinstance(value, list) and value:
-        return _taken(name, _only_scenario(value, name), scratch)
+        return _converted(name, _only_scenario(value, name), scratch)
     if name in _LISTS and _is_list(value):
-        return [_taken(name, item, scratch) for item in value]
+        return [_converted(name, item, scratch) for item in value]
     if wanted := _what_is_wanted(name, value):
         raise InputError(
             f"`{name}` cannot be of the type {type(value).__name__}", f"Give {wanted}."

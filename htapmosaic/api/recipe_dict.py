@@ -62,7 +62,7 @@ def source_table(source: Mapping[str, Any], name: str, scratch: SavedObjects) ->
             raise InputError("it has both `data` and `files`", "Keep one.", RECIPE, place)
         if kind_of(data) not in OBJECTS_BY_KEY["data"]:
             raise _wrong_type(data, "data", place)
-        told = _told_by(data, given)
+        told = _keys_implied_by(data, given)
         options = {**told.pop("options", {}), **given.get("options", {})}
         given = {**told, **given} | ({"options": options} if options else {})
         given["files"] = scratch.saved(data, "data", str(given["name"]))
@@ -70,7 +70,7 @@ def source_table(source: Mapping[str, Any], name: str, scratch: SavedObjects) ->
     return {key: _plain(value, key, owner, scratch) for key, value in given.items()}
 
 
-def _told_by(data: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+def _keys_implied_by(data: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that follow from the object itself. The source's own override them."""
     kind = kind_of(data)
     if kind not in ARRAYS:

@@ -109,7 +109,9 @@ class TechnologyShares:
                         "Make them add up to 1.",
                     )
                 central = [shares[row] / total for row in rows]
-                others = [_filled(central, [ends[end][row] for row in rows], end) for end in ends]
+                others = [
+                    _mix_at_end(central, [ends[end][row] for row in rows], end) for end in ends
+                ]
             by_name = dict(zip(own, zip(central, *others, strict=True), strict=True))
             has_range = others[0] != others[1]
             mix = Mix(
@@ -122,7 +124,7 @@ class TechnologyShares:
             self.first_rows.setdefault(fuel, first)
 
 
-def _filled(central: Sequence[float], stated: Sequence[float], column: str) -> list[float]:
+def _mix_at_end(central: Sequence[float], stated: Sequence[float], column: str) -> list[float]:
     """The mix at one end. The technologies that state none share the rest in proportion."""
     pairs = list(zip(central, stated, strict=True))
     rest = 1 - sum(own for own in stated if not math.isnan(own))

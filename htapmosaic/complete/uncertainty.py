@@ -51,7 +51,7 @@ def estimate_in_cells(terms: Sequence[Term], in_cells: csr_array, column: Sequen
     Each term is laid out by its `column` of `in_cells`.
     """
     found = np.zeros((3, in_cells.shape[0]))
-    for numbers in _categories(terms):
+    for numbers in _by_fuel_and_sector(terms):
         own = [terms[number] for number in numbers]
         columns = [column[number] for number in numbers]
         rows = {row: n for n, row in enumerate(dict.fromkeys(term.mix_row for term in own))}
@@ -78,7 +78,7 @@ def estimate_in_cells(terms: Sequence[Term], in_cells: csr_array, column: Sequen
     return found
 
 
-def _categories(terms: Sequence[Term]) -> list[list[int]]:
+def _by_fuel_and_sector(terms: Sequence[Term]) -> list[list[int]]:
     """The positions of the terms of each fuel and sector."""
     groups = defaultdict(list)
     for number, term in enumerate(terms):
@@ -93,7 +93,7 @@ def _squared_distance(terms: Sequence[Term], upwards: bool) -> dict[InputName, f
     sums in quadrature.
     """
     squares: dict[InputName, float] = defaultdict(float)
-    for numbers in _categories(terms):
+    for numbers in _by_fuel_and_sector(terms):
         by_input: dict[InputName, float] = defaultdict(float)
         shifts: dict[InputName, Floats] = defaultdict(lambda: np.zeros(2))
         for term in (terms[number] for number in numbers):

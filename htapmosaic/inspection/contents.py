@@ -82,19 +82,19 @@ def read_contents(
     contents = Contents()
     keys = {line.key: line.value for line in lines}
     records = _records(release, files, keys, year, contents)
-    contents.years = sorted({*contents.years, *(e.year for e in records if e.year is not None)})
+    contents.years = sorted({*contents.years, *(r.year for r in records if r.year is not None)})
     contents.year = year if year in contents.years else max(contents.years, default=None)
     records = [record for record in records if record.year in (None, contents.year)]
     if totals:
-        records = _sound(records, year, contents)
+        records = _with_readable_values(records, year, contents)
     sector_map = _sector_map(release, keys, records, contents)
     groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
-    for record in sorted(records, key=lambda e: (substance_order(e.substance), e.code)):
+    for record in sorted(records, key=lambda r: (substance_order(r.substance), r.code)):
         groups[record.substance, record.code].append(record)
     for group in groups.values():
         contents.totals.append(_total(group, sector_map, year, totals, contents))
     contents.kg_by_substance = _without_sums(contents.totals, sector_map) if totals else {}
-    contents.geometries = describe_geometries(e.layer().geometry for e in _samples(records))
+    contents.geometries = describe_geometries(r.layer().geometry for r in _samples(records))
     contents.labels = sorted({label for record in records for label in record.labels or ()})
     contents.notes += [warning for record in records for warning in record.warnings]
     contents.notes = list(dict.fromkeys(contents.notes))
@@ -172,7 +172,9 @@ def _read(
         raise
 
 
-def _sound(records: list[Record], year: int | None, contents: Contents) -> list[Record]:
+def _with_readable_values(
+    records: list[Record], year: int | None, contents: Contents
+) -> list[Record]:
     """Without the files whose values are refused. The totals stay in the cache."""
     refused: set[InputFile] = set()
     for record in records:
@@ -224,7 +226,7 @@ def _one_copy_if_possible(
 
 def _period(records: list[Record]) -> str:
     months = {month for record in records for month in record.months}
-    if days := {(e.months, hour) for e in records if e.hours for hour in range(*e.hours, 24)}:
+    if days := {(r.months, hour) for r in records if r.hours for hour in range(*r.hours, 24)}:
         whole = len({month for record in records if not record.hours for month in record.months})
         return " and ".join(_count(n, s) for n, s in ((whole, "month"), (len(days), "day")) if n)
     return _count(len(months), "month") if months else "annual"
@@ -252,7 +254,7 @@ def target_of(code: str, sector_map: SectorMap, contents: Contents) -> str:
 
 def _samples(records: list[Record]) -> list[Record]:
     """One layer on each grid, and every list of points or shapes, file by file."""
-    return list({e.grid_key or id(e): e for e in records}.values())
+    return list({r.grid_key or id(r): r for r in records}.values())
 
 
 def _sector_lines(

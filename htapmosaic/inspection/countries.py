@@ -40,7 +40,7 @@ def country_lines(records: Sequence[Record], year: int, may_read: bool) -> list[
     lists = by_grid.pop(None, [])
     if not may_read and not all(_is_global(own[0]) for own in by_grid.values()):
         return [_UNKNOWN]
-    held = {code for own in by_grid.values() if may_read for code in _held(own, year)}
+    held = {code for own in by_grid.values() if may_read for code in _countries_of_grid(own, year)}
     held |= {code for record in lists for code in _countries_of_list(record)}
     if not held or (len(held) >= _COUNTRIES_OF_A_GLOBAL_GRID and not lists):
         return []
@@ -64,7 +64,7 @@ def _is_global(record: Record) -> bool:
     return isinstance(grid, LatLonGrid) and grid.bounds[2] - grid.bounds[0] > 359
 
 
-def _held(records: list[Record], year: int) -> list[str]:
+def _countries_of_grid(records: list[Record], year: int) -> list[str]:
     grid, boundaries = records[0].layer().geometry, load_boundaries(None)
     assert not isinstance(grid, Points | Shapes)
     emits = np.zeros(grid.size, bool)

@@ -27,7 +27,7 @@ def one_copy(records: Sequence[Record], data_year: int, notes: list[str]) -> lis
     formats = [
         [
             kept
-            for part in _grouped(own, lambda e: e.part)
+            for part in _grouped(own, lambda r: r.part)
             for kept in _one_year(part, data_year, notes)
         ]
         for own in _grouped(records, lambda record: record.reading.layout.adapter)

@@ -16,7 +16,7 @@ from htapmosaic.core.companions import with_companions
 from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.remarks import warn
-from htapmosaic.read.own_output import choose
+from htapmosaic.read.own_output import inputs_among
 from htapmosaic.read.sizes import require_within_limits
 from htapmosaic.read.unpacking import archives
 
@@ -74,7 +74,7 @@ def find_files(patterns: Iterable[str], folder: Path) -> list[InputFile]:
     left_out: dict[str, list[Path]] = {}
     for pattern in patterns:
         matches = _matches(as_pattern(pattern), folder)
-        paths, left_out[pattern] = choose(matches, as_pattern(pattern), folder)
+        paths, left_out[pattern] = inputs_among(matches, as_pattern(pattern), folder)
         for path in (path for path in paths if not path.is_file()):
             raise InputError("this is a broken link, or no plain file", "Replace it.", path)
         files = [file for path in paths for file in _contents(InputFile(path))]
@@ -100,7 +100,9 @@ def find_files(patterns: Iterable[str], folder: Path) -> list[InputFile]:
 def reached_by(pattern: str, folder: Path) -> list[Path]:
     """The files on disk that `find_files` would take. Nothing is unpacked, and nothing is said."""
     with suppress(InputError, OSError):
-        return choose(_matches(as_pattern(pattern), folder), as_pattern(pattern), folder).taken
+        return inputs_among(
+            _matches(as_pattern(pattern), folder), as_pattern(pattern), folder
+        ).taken
     return []
 
 

@@ -54,7 +54,7 @@ class Choice(NamedTuple):
     """Left out, though the user may have meant them."""
 
 
-def choose(paths: Sequence[Path], pattern: str, folder: Path) -> Choice:
+def inputs_among(paths: Sequence[Path], pattern: str, folder: Path) -> Choice:
     """`paths` are all that the pattern reaches from `folder`, which is the recipe's."""
     paths = [path for path in paths if not _describes_an_export(path)]
     if paths == [folder / pattern]:

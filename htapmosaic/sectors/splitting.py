@@ -27,7 +27,7 @@ from htapmosaic.read.records import Record, Split
 
 Groups = tuple[tuple[str, ...], ...]
 Shares = dict[tuple[str, ...], float]
-Told = tuple[Reason, Floats]
+CitedShares = tuple[Reason, Floats]
 """Where shares come from, and one for each group. They add up to 1."""
 
 SHARES_FILE = data_folder("sector_maps") / "shares.csv"
@@ -83,11 +83,11 @@ class SplitShares:
         self._sources = list(dict.fromkeys(other.source for other in split.others))
         self._totals_of: dict[tuple[str, bool], list[dict[str, float]]] = {}
 
-    def of(self, country: str) -> Told | None:
+    def of(self, country: str) -> CitedShares | None:
         partial = None
         for source in self._sources:
             kg = [totals.get(country, 0.0) for totals in self._totals(source)]
-            told = _told(Reason(Why.SPLIT_BY_SOURCE, (source,)), kg)
+            told = _as_shares(Reason(Why.SPLIT_BY_SOURCE, (source,)), kg)
             if told and (len(self._sources) == 1 or self._covers(source, country)):
                 return told
             partial = partial or told
@@ -97,10 +97,10 @@ class SplitShares:
         return shipped.get(self._boundaries.regions.country(country)) or self._last_resort
 
     @cached_property
-    def _last_resort(self) -> Told | None:
+    def _last_resort(self) -> CitedShares | None:
         for source in self._sources:
             kg = [sum(totals.values()) for totals in self._totals(source, pooled=False)]
-            if told := _told(Reason(Why.SPLIT_BY_SOURCE_SUM, (source,)), kg):
+            if told := _as_shares(Reason(Why.SPLIT_BY_SOURCE_SUM, (source,)), kg):
                 return told
         return None
 
@@ -148,7 +148,7 @@ def _are_apart(
     return all(holders) and all(name in not_emitted for group in without for name in group)
 
 
-def _told(reason: Reason, amounts: Sequence[float]) -> Told | None:
+def _as_shares(reason: Reason, amounts: Sequence[float]) -> CitedShares | None:
     return (reason, np.array(amounts) / total) if (total := math.fsum(amounts)) > 0 else None
 
 
@@ -159,7 +159,7 @@ def published_shares(substance: str, groups: Groups, country: str) -> Floats | N
 
 
 @cache
-def _shipped(substance: str, groups: Groups) -> ByCountry[Told]:
+def _shipped(substance: str, groups: Groups) -> ByCountry[CitedShares]:
     """Particles follow the tables that have PM2.5, so that a sector's parts stay within it."""
     tables = _shipped_tables()
     if substance not in _PARTICLES:
@@ -174,7 +174,7 @@ def _shipped(substance: str, groups: Groups) -> ByCountry[Told]:
 
 def _from_tables(
     rules_by_table: Mapping[str, list[Rule[Shares]]], substance: str, groups: Groups
-) -> ByCountry[Told]:
+) -> ByCountry[CitedShares]:
     """A country's own row of any table comes before the rows for all countries."""
     tables = []
     for name, rules in rules_by_table.items():
@@ -185,13 +185,13 @@ def _from_tables(
     return first_found([*national, *(ByCountry({}, world or None) for _, world in tables)])
 
 
-def _by_row(table: str, row: Mapping[tuple[str, ...], float], groups: Groups) -> Told | None:
+def _by_row(table: str, row: Mapping[tuple[str, ...], float], groups: Groups) -> CitedShares | None:
     named = {name for group in groups for name in group}
     sets = tuple(own for own in row if not named.isdisjoint(own))
     if not _row_is_apart(sets, groups):
         return None
     amounts = [sum(row[own] for own in sets if own[0] in group) for group in groups]
-    return _told(Reason(Why.SPLIT_BY_TABLE, (table,)), amounts)
+    return _as_shares(Reason(Why.SPLIT_BY_TABLE, (table,)), amounts)
 
 
 _row_is_apart = cache(_are_apart)

@@ -18,7 +18,7 @@ class Holdings:
     """From the names of all files, and the records of those that were opened."""
 
     def __init__(self, readings: Collection[Reading], found: Iterable[Record]) -> None:
-        held: set[tuple[str | None, int | None]] = {(e.substance, e.year) for e in found}
+        held: set[tuple[str | None, int | None]] = {(r.substance, r.year) for r in found}
         named = {(reading.substance_in_name, reading.year_in_name) for reading in readings}
         self._readings = readings
         self.substances = {substance for substance, _ in held | named if substance}

@@ -170,7 +170,7 @@ class Source:
         """Those of the year, or of the two that it is interpolated from."""
         records = self.records if records is None else records
         weights = self._year_weights(data_year, records)
-        return [e for e in records if e.year is None or e.year in weights[e.substance]]
+        return [r for r in records if r.year is None or r.year in weights[r.substance]]
 
     def categorised(self, data_year: int, records: Sequence[Record] | None = None) -> list[Record]:
         """The year's records with their categories, and with what the recipe says of them."""
