@@ -43,7 +43,7 @@ def kind_of(value: object) -> str | None:
 
 
 class SavedObjects:
-    """A folder that is made when the first object is saved, in `parent` or else the system's."""
+    """A scratch folder, made when the first object is saved: in `parent`, or else the system's."""
 
     def __init__(self, parent: Path | None = None) -> None:
         self._parent = parent
@@ -77,7 +77,7 @@ class SavedObjects:
 
 
 def _with_index(frame: Any) -> Any:
-    """An index that has a name holds data, as after `groupby`."""
+    """The frame with its named index as columns, since such an index holds data."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(named) if named else frame).reset_index(drop=True)
 

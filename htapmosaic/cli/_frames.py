@@ -54,7 +54,7 @@ _HEADINGS = {
 
 
 def check_output(output: Path | None, *read: Given) -> None:
-    """Before the work. `read` is all that the command was given to read."""
+    """Refuse a bad `-o` before the work. `read` are the inputs, which it must not replace."""
     from htapmosaic.audit.table_file import require_table_name
 
     if output is not None:

@@ -1,4 +1,4 @@
-"""The `demo` command."""
+"""`htapmosaic demo`."""
 
 from __future__ import annotations
 

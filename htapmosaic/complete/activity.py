@@ -57,6 +57,8 @@ class Term:
 
 
 class BottomUp:
+    """Multiplies a source's activities by technology shares and emission factors."""
+
     def __init__(
         self,
         readings: Sequence[Reading],
@@ -74,7 +76,7 @@ class BottomUp:
         self.method = f"activity times the factors of {names}"
 
     def terms(self, years: Collection[int], substances: Container[str]) -> list[Term]:
-        """Those of all years. A row that names none serves its file's year, or each of `years`."""
+        """The terms of all rows. A row without a year serves its file's, or each of `years`."""
         activities = [row for reading in self._readings for row in self._rows(reading, years)]
         self._require_distinct(activities)
         self._require_known_proxies(activities)
@@ -93,7 +95,7 @@ class BottomUp:
         return terms
 
     def proxy_key(self, term: Term) -> str:
-        """That of its technology or its fuel. Empty if its sector's proxy serves."""
+        """The key of `proxy` that names the term's technology or fuel. Empty if there is none."""
         names = _names(term.activity.use.fuel, term.technology)
         return next(filter(None, map(self._proxy_keys.get, names)), "")
 
@@ -241,12 +243,12 @@ class BottomUp:
 
 
 def _names(fuel: str, technology: str) -> list[str]:
-    """The narrowest first."""
+    """The keys by which `proxy` may name a fuel's technology, the narrowest first."""
     return [f"{fuel}/{technology}", technology, fuel] if technology else [fuel]
 
 
 def _summed(terms: Sequence[Term]) -> list[Total]:
-    """Over fuels and technologies."""
+    """National totals: the terms added up over fuels and technologies."""
     totals: dict[tuple[str, str, str, int], Total] = {}
     for term in terms:
         activity = term.activity

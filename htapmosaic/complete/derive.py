@@ -21,6 +21,8 @@ Warn = Callable[[Record, str], None]
 
 
 class Derivation:
+    """A source's `derive` tables, which make records of one substance from those of another."""
+
     def __init__(self, tables: Sequence[str | Path], vocabulary: Vocabulary) -> None:
         self._vocabulary = vocabulary
         self._tables = [read_fractions(table, vocabulary) for table in tables]
@@ -65,7 +67,7 @@ class Derivation:
         by_sector: bool,
         warn: Warn,
     ) -> Iterator[Record]:
-        """In categories without it, and in countries that have no record of it in any sector."""
+        """Derive the substance in categories that lack it, and in countries without any."""
         own = [record for record in reported if record.substance == substance]
         sectors, categories = {r.sector for r in own}, {c for r in own for c in r.provides}
         reporting = self._reporting(reported, substance)
@@ -116,7 +118,7 @@ class Derivation:
         return first_found([table.find(record, substance) for table in self._tables_for(substance)])
 
     def _check_budget(self, record: Record) -> None:
-        """Whatever is asked for: fractions that cannot be true together are not trusted singly."""
+        """Refuse fractions by which BC and OM exceed PM2.5, even if only one of them is built."""
         steps = {
             name: [self._fractions(record, step) for step in line[: line.index(PM25)]]
             for name in ("BC", "OC", "OM")

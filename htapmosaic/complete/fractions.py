@@ -140,7 +140,7 @@ class _TnoSplit:
         return select([r for key in keys for r in self._rules[year].get(key, ())], keys, substance)
 
     def _rules_of(self, year: int | None) -> dict[str, list[Rule[Fraction]]]:
-        """Seas are averaged. Sectors are not: nothing here says how much each weighs."""
+        """The rules by sector. Several seas are averaged. Sectors that differ give no rule."""
         rules: dict[str, list[Rule[Fraction]]] = {}
         for (substance, key, country), by_sector in self._rows[year].items():
             means = {fmean(fraction.value for fraction in own) for own in by_sector.values()}

@@ -11,7 +11,10 @@ from htapmosaic.read.records import Record
 
 
 def year_weights(held: Collection[int | None], year: int) -> dict[int, float]:
-    """The years that make up `year`. It stands for itself if it is held or has none on a side."""
+    """The weights of the held years on either side of `year`, by linear interpolation.
+
+    It is `{year: 1}` if the year is held, or if one side has none.
+    """
     dated = set(filter(None, held))
     before, after = [y for y in dated if y < year], [y for y in dated if y > year]
     if year in dated or not (before and after):
@@ -36,7 +39,7 @@ def interpolated(sides: Sequence[Sequence[Record]], weights: dict[int, float]) -
 def _one_sided(
     record: Record, others: Sequence[Record], year: int, other_year: int
 ) -> Iterator[str]:
-    """What only one year has would fade towards zero, and look like a trend."""
+    """Refuse a sector, and warn of a country, that only one of the two years has."""
     if record.categories and all(other.code != record.code for other in others):
         raise record.reading.error(
             f"{record.substance} {record.code} is there for {year}, but not for {other_year}",

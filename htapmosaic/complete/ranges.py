@@ -34,7 +34,7 @@ class Ranged:
 
 
 def weighted_sum(parts: Sequence[tuple[float, Ranged]]) -> Ranged:
-    """Each input keeps what it alone does to the sum. Weights may be negative."""
+    """The sum, with each input's range as its effect on the sum. Weights may be negative."""
     total, inputs = sum(weight * own.value for weight, own in parts), []
     for weight, own in parts if total > 0 else ():
         for item in own.inputs if weight else ():
@@ -54,7 +54,10 @@ def ranged_column(
     most: float = math.inf,
     complement: bool = False,
 ) -> list[Ranged]:
-    """With `complement`, one minus the numbers: what passes a control."""
+    """A column's numbers, with their 95 % ranges from the two columns `bounds`.
+
+    With `complement` they are one minus the numbers, such as the part that passes a control.
+    """
     values = table.not_negative(column, blank, most).tolist()
     lows, highs = (table.not_negative(bound, math.nan, most).tolist() for bound in bounds)
     found = []

@@ -16,6 +16,8 @@ from htapmosaic.sectors.categories import are_ships
 
 
 class Scale:
+    """A source's `scale`: one factor, or a table of them."""
+
     def __init__(self, setting: float | Path, vocabulary: Vocabulary) -> None:
         self._vocabulary = vocabulary
         if isinstance(setting, Path):

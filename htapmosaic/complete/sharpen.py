@@ -24,7 +24,7 @@ _SLIVER = 1e-3
 
 @dataclass(frozen=True)
 class SharpenedRecord(Record):
-    """Its layer lies on the ground's grid, and holds the mass of the coarse one."""
+    """A coarse record whose mass is laid out by a proxy, on the proxy's finer grid."""
 
     coarse: Record | None = field(default=None, compare=False)
     patterns: tuple[Pattern, ...] = field(default=(), compare=False)
@@ -80,7 +80,7 @@ class SharpenedRecord(Record):
         return entry[has_mass], cells[has_mass], share[has_mass]
 
     def _proxy(self, pattern: Pattern, cells: Ints, label: Ints) -> tuple[Floats, Floats]:
-        """That in each cell, of the countries whose mass it is, and the part that it knows of."""
+        """For each fine cell: the proxy of the labelled countries, and the part that it covers."""
         assert self.ground is not None
         weights, codes = pattern.by_country(self.ground), self.ground.boundaries.codes
         places, everyone = pattern.geometry(self.ground), sorted(self.contains or codes)

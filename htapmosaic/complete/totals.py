@@ -28,6 +28,8 @@ _LEAST_REST = 1e-3
 
 
 class TotalsTables:
+    """The tables of a source with `inventory = "totals"`, the user's own or published ones."""
+
     method = "a national total"
 
     def __init__(self, readings: Sequence[Reading]) -> None:
@@ -44,7 +46,7 @@ class TotalsTables:
         self.country_codes = published.country_codes if published else None
 
     def totals(self, years: Collection[int], vocabulary: Vocabulary) -> list[Total]:
-        """Those of all years. A row that names none serves its file's year, or each of `years`."""
+        """The totals of all rows. A row without a year serves its file's, or each of `years`."""
         own = list[Total]()
         somewhere, basis = Row(self._first_file, None), self._layout.mass_as
         codes = (
@@ -110,7 +112,7 @@ def _by_provinces(table: NationalTable, vocabulary: Vocabulary) -> Iterator[Nati
 
 
 def _refuse_lone_sums(totals: Sequence[Total], vocabulary: Vocabulary) -> None:
-    """Beside other countries' sectors, a country's only figure would be left aside as their sum."""
+    """Refuse a country with only a sum where others have sectors. That sum would be dropped."""
     codes = {total.sector: vocabulary.sector_map.find(total.sector) for total in totals}
     sums = {code for code, native in codes.items() if native and native.is_total}
     with_parts = {(own.substance, own.year) for own in totals if own.sector not in sums}
@@ -173,7 +175,10 @@ def _countries_of(code: str, vocabulary: Vocabulary) -> tuple[str, ...]:
 def refuse_groups_beside_members(
     rows: Iterable[tuple[Hashable, str, Row]], vocabulary: Vocabulary
 ) -> None:
-    """Each row is what it is the total of, its country or group, and its place."""
+    """Refuse a group beside a member, and a country beside its region, which would count twice.
+
+    Each row has what it is a total of, its country or group, and its place in the table.
+    """
     by_subject: dict[Hashable, dict[str, Row]] = {}
     for subject, code, row in rows:
         by_subject.setdefault(subject, {})[code.upper()] = row

@@ -21,11 +21,11 @@ class Trends(Protocol):
     years: set[int]
 
     def series(self, record: Record, substance: str, years: Collection[int]) -> ByCountry[Series]:
-        """With these years, or with those on either side of them, as far as it has them."""
+        """Each country's values by year. They cover `years`, or the years on either side."""
 
 
 class Trend:
-    """Between the years that it has, it is a straight line. It never runs on beyond them."""
+    """Scales records by value(year) / value(data year). It interpolates, and never extrapolates."""
 
     def __init__(self, trends: Trends, data_year: int, vocabulary: Vocabulary) -> None:
         self._trends, self._data_year, self._vocabulary = trends, data_year, vocabulary
@@ -77,7 +77,7 @@ class Trend:
 
 
 def in_years(series: Series, years: Collection[int]) -> dict[int, float]:
-    """The values of those years that it has, or that lie between two that it has."""
+    """The series' values in these years, interpolated. Years beyond its ends are left out."""
     weights = {year: year_weights(series, year) for year in years}
     return {
         year: sum(series[side] * weight for side, weight in own.items())

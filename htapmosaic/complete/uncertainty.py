@@ -127,7 +127,10 @@ def _distances(term: Term, upwards: bool) -> dict[InputName, float]:
 def _joined(
     kg: Floats, by_inputs: Floats, by_mixes: Floats, upwards: bool
 ) -> tuple[Floats, Floats]:
-    """The mix of technologies is one more factor. Gives the distance, and the mixes' part in it."""
+    """Combine the ranges of the inputs and of the technology mixes, as factors of one product.
+
+    Returns the distance to the end of the range, and the mixes' part in its square.
+    """
     sign = 1 if upwards else -1
     with np.errstate(divide="ignore", invalid="ignore"):
         inputs = np.log1p(sign * by_inputs / kg)

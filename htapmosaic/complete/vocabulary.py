@@ -22,7 +22,7 @@ from htapmosaic.sectors.schemes import Scheme
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """That of one source."""
+    """The countries, groups, sectors and codes that one source's tables may name."""
 
     names: CountryNames
     scheme: Scheme
@@ -58,9 +58,10 @@ class Vocabulary:
     def sector_names(
         self, code: str, activity: str, sector: str, is_strict: bool = False
     ) -> list[str]:
-        """The names that a native code goes by on its way to one sector, the narrowest first.
+        """The names under which tables know a native code in one sector, the narrowest first.
 
-        Solvents may borrow a trend from the scheme's INDUSTRY. If it `is_strict`, they do not.
+        The last is the sector's counterpart in `htap_v2`, so that SOLVENTS finds a trend of
+        INDUSTRY. With `is_strict` it is left out if the scheme has a sector of that name itself.
         """
         like = self.scheme.sectors[sector].like if sector in self.scheme.sectors else ""
         like = self.scheme.wider_name(sector) if like and is_strict else like
@@ -100,13 +101,13 @@ class Vocabulary:
         return own if own and is_plain else code.upper()
 
     def countries_named(self, record: Record) -> frozenset[str]:
-        """Those that it has a label for or, without labels, that it contains."""
+        """The countries that the record has a label for or, without labels, that it contains."""
         if record.labels is None:
             return self.contains or self.used_for
         return frozenset[str]().union(*record.members)
 
     def countries_of(self, record: Record) -> frozenset[str]:
-        """Those in which the record may have mass that is used."""
+        """The countries in which the record may have mass that is used."""
         found = self.countries_named(record) & (record.derived_in or self.used_for)
         return frozenset(country for country in found if reaches(record.terrains, country))
 
@@ -123,14 +124,14 @@ class ForeignCodes:
         self._labels = LabelTable(country_codes, own.names)
 
     def countries(self, code: str) -> tuple[str, ...]:
-        """Empty for a code that we do not know: whoever needs its row will miss it."""
+        """The countries of a code. Empty for an unknown one, whose rows are then not used."""
         try:
             return self._labels.label(code, frozenset()).countries
         except InputError:
             return ()
 
     def keys_of_row(self, code: str, country: str) -> list[tuple[str, float]]:
-        """Each with the part of the row that it takes."""
+        """The keys that a table's row serves, each with the share of the row that it takes."""
         native = self._sector_map.find(code)
         if native is None:
             return [(code.casefold(), 1.0)]
@@ -144,7 +145,7 @@ class ForeignCodes:
         return keys
 
     def keys_of_record(self, record: Record) -> list[str]:
-        """The narrowest first."""
+        """The keys under which a record looks for a row, the narrowest first."""
         # Numbers mean different sectors in SNAP and in GNFR.
         if record.code.isdigit():
             return _keys(record.sector, [record.activity])

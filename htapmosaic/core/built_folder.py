@@ -41,7 +41,7 @@ class BuiltFolder:
 
 
 def built_folder(folder: Path) -> BuiltFolder | None:
-    """None if no build has written here."""
+    """What builds have written into the folder. None if there was no build."""
     lists = [read_record(folder / within / WRITTEN) for within in (WORK, STAGED)]
     files = {name for listed in lists for name in listed}
     inputs, boundaries, text = {}, "", ""
@@ -56,7 +56,7 @@ def built_folder(folder: Path) -> BuiltFolder | None:
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """One of our JSON files. Empty if it is missing, damaged or someone else's."""
+    """Read one of our JSON files. The result is empty if it is missing, damaged or not ours."""
     with suppress(OSError, ValueError, RecursionError):
         if path.is_file() and path.stat().st_size < _LARGEST_RECORD_BYTES:
             content = json.loads(path.read_bytes())
@@ -65,7 +65,7 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def real(path: str | os.PathLike[str]) -> Path:
-    """Unlike `resolve`, it does not fail at links that lead in a circle."""
+    """The path with its links followed. Unlike `resolve`, it survives links in a circle."""
     return Path(os.path.realpath(path))
 
 
@@ -91,6 +91,6 @@ def globs_in(recipe_text: str) -> set[str]:
 
 
 def as_pattern(text: str) -> str:
-    """A recipe written on Windows must work on the cluster."""
+    """A user's path or glob, with forward slashes and with `~` expanded."""
     path = Path(text.replace("\\", "/"))
     return os.path.expanduser(path)  # noqa: PTH111 (pathlib's fails for an unknown user)

@@ -10,6 +10,8 @@ from htapmosaic.core.errors import InputError
 
 @dataclass(frozen=True)
 class Limit:
+    """The largest count of something that an input may have."""
+
     most: int
     of_what: str
     remedy: str
@@ -55,7 +57,7 @@ _TEXT_SUFFIXES = (".csv", ".txt", ".tsv", ".asc", ".dat", ".json", ".geojson", "
 
 
 def check_bytes(size_bytes: int, name: str, head: bytes, file: object = None) -> None:
-    """Binary files may be of any size, since they are read in parts. `head` is the file's start."""
+    """Refuse a text file or workbook that is too large. `head`, its start, tells which it is."""
     is_workbook = name.lower().endswith(".xlsx")
     if is_workbook or not head.startswith((*NETCDF_SIGNATURES, *_OTHER_SIGNATURES)):
         is_text = b"\0" not in head or head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

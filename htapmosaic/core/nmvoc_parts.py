@@ -53,7 +53,10 @@ def is_within(part: str, whole: str) -> bool:
 
 
 def rules_for(substance: str, rules: Iterable[Rule[T]]) -> Iterable[Rule[T]]:
-    """A part takes the rows of NMVOC too. Its own win among equals."""
+    """The rules as they apply to a substance. A part of NMVOC also takes the rows of NMVOC.
+
+    Among rows that are equally specific, those that name the part itself win.
+    """
     if not (part := nmvoc_part(substance)):
         return rules
     return [

@@ -58,7 +58,7 @@ class Profile(NamedTuple):
 
 
 class GriddedProfile(Hashable, Protocol):
-    """See `months.maps`."""
+    """Monthly shares that differ from cell to cell. `months/maps.py` makes them."""
 
     @property
     def name(self) -> str: ...

@@ -17,7 +17,7 @@ from htapmosaic.core.errors import InputError, listing, suggestion
 
 
 class Modules:
-    """Those of one of our packages, and those that others register under `group`."""
+    """The adapters or the writers: our own in `package`, and installed ones under `group`."""
 
     def __init__(self, package: str, group: str, noun: str, needs: Sequence[str]) -> None:
         """`needs` are the functions that each must define."""

@@ -11,7 +11,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def tune_for_arrays() -> None:
-    """Call before numpy is imported."""
+    """Set the process up for work on large arrays. Call it before numpy is imported."""
     # Our sums are too small for BLAS threads, which take time to start and then spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)

@@ -40,12 +40,12 @@ def collected() -> Iterator[Remarks]:
 
 
 def current() -> Remarks:
-    """Those that are being collected, or else ones that nobody reads."""
+    """The remarks that are being collected, or else an empty set that nobody reads."""
     return _current.get() or Remarks()
 
 
 def warn(text: str) -> None:
-    """If nobody collects it, it goes to the logger "htapmosaic"."""
+    """Add a warning. If nobody collects it, it goes to the logger "htapmosaic"."""
     if (remarks := _current.get()) is None:
         _log.warning(text)
     elif text not in remarks.warnings:

@@ -18,13 +18,15 @@ ANY = "*"
 
 
 class Members(frozenset[str]):
-    """Codes that know how many countries they amount to, so that regions change no row's rank."""
+    """A group's codes, with its size in whole countries, which decides how specific its row is."""
 
     countries: float
 
 
 @dataclass(frozen=True)
 class Rule(Generic[T]):
+    """One row of a table with `*`."""
+
     countries: frozenset[str] | None
     """None for any. Several for a group."""
     sector: str

@@ -18,7 +18,7 @@ def sector_map(name: str | None) -> SectorMap:
 
 
 def map_line(codes: Collection[str]) -> KeyLine | None:
-    """None if the codes are the scheme's own, or if no map knows most of them."""
+    """The line `sector_map`. None if the codes are the scheme's, or no map knows most of them."""
     plain = sector_map(None)
     codes = [code for code in codes if not ((own := plain.find(code)) and own.is_total)]
     if all(map(plain.find, codes)):
@@ -46,7 +46,7 @@ def map_line(codes: Collection[str]) -> KeyLine | None:
 
 
 def weights_line(codes: Collection[str], used: SectorMap) -> list[KeyLine]:
-    """For the codes that the map lacks."""
+    """The line `sector_weights`, for the codes that the map lacks."""
     unknown = {code: {"SECTOR": 1} for code in codes if not used.find(code)}
     remark = f"NEEDED: for each SECTOR, NONE or one of {listing(used.scheme.sectors)}"
     return [KeyLine("sector_weights", unknown, remark, is_open=True)] if unknown else []

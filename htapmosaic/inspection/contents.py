@@ -44,6 +44,8 @@ _REPRESENTS = KeyLine(
 
 @dataclass(frozen=True)
 class CodeTotal:
+    """The year's mass of one substance and native code."""
+
     substance: str
     native_sector: str
     sector: str
@@ -54,6 +56,8 @@ class CodeTotal:
 
 @dataclass
 class Contents:
+    """What `inspect` found in one source's files, with the keys that it proposes for them."""
+
     usable_files: list[InputFile] = field(default_factory=list)
     years: list[int] = field(default_factory=list)
     year: int | None = None
@@ -108,7 +112,7 @@ def read_contents(
 def _sector_map(
     release: Inventory, keys: dict[str, Any], records: list[Record], contents: Contents
 ) -> SectorMap:
-    """The release's, or for a user's own files the one that fits their codes."""
+    """The release's sector map or, for a user's files, the shipped one that fits their codes."""
     name, scheme = keys.get("sector_map", release.keys.sector_map), load_scheme("htap_v2")
     codes = list(dict.fromkeys(record.code for record in records if record.code))
     if name or release.about.family:
@@ -129,7 +133,7 @@ def _records(
     year: int | None,
     contents: Contents,
 ) -> list[Record]:
-    """Files whose names give another year stay unopened."""
+    """List the files' records. Files whose names show another year are not opened."""
     recogniser = Recogniser([release.overridden(keys)])
     readings = {file: recogniser.readings(file)[release.name] for file in files}
     if release.about.family:
@@ -175,7 +179,7 @@ def _read(
 def _with_readable_values(
     records: list[Record], year: int | None, contents: Contents
 ) -> list[Record]:
-    """Without the files whose values are refused. The totals stay in the cache."""
+    """Read each record once, and drop the files whose values are refused."""
     refused: set[InputFile] = set()
     for record in records:
         try:

@@ -1,4 +1,4 @@
-"""Whose emissions a file holds. Left unsaid, it would replace other countries' with nothing."""
+"""Guesses whose emissions a file holds, so that it does not replace other countries' with zeros."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _UNKNOWN = KeyLine(
 
 
 def country_lines(records: Sequence[Record], year: int, may_read: bool) -> list[KeyLine]:
-    """For those of the records that name no countries."""
+    """The lines `countries` and `contains`, for records that name no countries themselves."""
     by_grid: dict[str | None, list[Record]] = {}
     for record in (own for own in records if not own.labels):
         by_grid.setdefault(record.grid_key, []).append(record)

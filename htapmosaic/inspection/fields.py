@@ -46,7 +46,7 @@ class _Named(NamedTuple):
 def field_blocks(
     inventory: str, file_name: str, fields: Sequence[FieldName]
 ) -> tuple[list[Block], list[str]]:
-    """With notes. Only a NetCDF source can read several fields at once."""
+    """The keys of each source that the fields need, and notes. Only NetCDF takes several."""
     years = {f.name: int(found[1]) for f in fields if (found := _YEAR.search(f.name))}
     latest = max(years.values(), default=None)
     current = [field for field in fields if years.get(field.name, latest) == latest]
@@ -202,7 +202,7 @@ def _one_for_all(named: Sequence[_Named], fields: Sequence[FieldName]) -> Block:
 
 
 def _sector_groups(codes: Sequence[str]) -> str:
-    """Area and point sources of one sector add up."""
+    """The part of a pattern that finds the sector. Area and point sources of one sector add up."""
     found = [match for match in map(_AREA_OR_POINT.fullmatch, codes) if match]
     if len(found) < len(codes) or len({bool(match[1]) for match in found}) > 1:
         return f"(?P<sector>{_any_of(codes)})"

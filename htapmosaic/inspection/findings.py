@@ -98,14 +98,14 @@ def _proposals(file: InputFile) -> list[Proposal]:
 
 
 def _own_source(file: InputFile, proposal: Proposal) -> object:
-    """Files of no known inventory belong together only if their names differ in digits alone."""
+    """What tells a user's sources apart. Files whose names differ only in digits are one source."""
     if shipped_inventories()[proposal.inventory].about.family:
         return None
     return re.sub(r"\d+", "0", file.name)
 
 
 def _priority(finding: FoundSource) -> int:
-    """Pasted together, a global inventory must not come before a regional one and displace it."""
+    """A sort key: own files first, then regional inventories, so that no global one hides them."""
     assert finding.release is not None
     if finding.release.name == "totals" and len(finding.contents.labels) > _MOST_OF_THE_WORLD:
         return 2

@@ -68,6 +68,8 @@ class _Clue(NamedTuple):
 
 @dataclass(frozen=True)
 class Attributes:
+    """The attributes of one variable or band, and those of its file."""
+
     reading: Reading
     place: str
     own: Texts
@@ -79,7 +81,7 @@ class Attributes:
         return unit
 
     def compare_unit(self, stated: str | None, used: Unit) -> None:
-        """Only a note, since `unit` is how a recipe corrects a file, also in a strict build."""
+        """Note if the recipe's unit differs from the file's, which it may be meant to correct."""
         layout, theirs = self.reading.layout, []
         if not stated or used.text != layout.unit:
             return
@@ -172,7 +174,7 @@ class Attributes:
 
 
 def _fits(stated: Unit, used: Unit, mass_as: str | None) -> bool:
-    """A plain amount is that of its time step, so "t" fits both "t/yr" and "t/month"."""
+    """Whether two units agree. A plain "t" fits both "t/yr" and "t/month"."""
     periods = {stated.per, used.per}
     return (
         (stated.scale, stated.in_moles, stated.per_m2) == (used.scale, used.in_moles, used.per_m2)

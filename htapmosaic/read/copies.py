@@ -77,14 +77,14 @@ def _best_copy(copies: list[list[Record]], year: int, notes: list[str]) -> list[
 
 
 def _preference(copy: list[Record]) -> tuple[int, ...]:
-    """The copy that knows most comes first, and a loose file before the member of an archive."""
+    """A sort key: months, heights and stacks count first, and then a loose file over an archive."""
     record = copy[0]
     lacks = (not record.months, not record.heights_m, -len(record.point_columns))
     return *lacks, len(record.reading.file.members)
 
 
 def _stacks_differ(one: list[Record], other: list[Record]) -> bool:
-    """By the columns that both have, in any order of rows and after rounding."""
+    """Whether two copies differ in a stack column that both have, in any order of rows."""
     for name in set(STACK_COLUMNS).intersection(one[0].point_columns, other[0].point_columns):
         ours, theirs = (_known_values(records, name) for records in (one, other))
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, SAME_DATA_WITHIN):

@@ -58,14 +58,14 @@ def as_series(release: Inventory, readings: Sequence[Reading]) -> list[Reading]:
 
 
 def years_shown(reading: Reading) -> list[int]:
-    """Those in the name of a lone file, which serves any year if its contents state none."""
+    """The years in the name of a lone file, which serves any year if its contents state none."""
     if not reading.is_lone:
         return []
     return [year for year, _, _ in _numbers(reading.file.name, reading) if year in _YEARS]
 
 
 def years_stated(reading: Reading) -> set[int | None]:
-    """Those of the file's contents, with None for what states none."""
+    """The years of the file's contents, with None for what states no year."""
     if reading.layout.adapter in _NATIONAL:
         return {int(text) if text.isdecimal() else None for text in _cells(reading, "year")}
     return {record.year for record in _records(reading)}
@@ -124,7 +124,7 @@ def _with_months(readings: Sequence[Reading]) -> list[Reading]:
 
 
 def _require_plain_mass(reading: Reading) -> None:
-    """Lists take no month from a name. Twelve masses still add up to the year, but no rates do."""
+    """Refuse rates in lists that are named after months. Plain masses still add up to the year."""
     texts = {reading.layout.unit} if reading.layout.unit else _cells(reading, "unit|units") - {""}
     remedy = "Join them in one table of points, with a column `month`."
     for text in sorted(texts) if reading.layout.adapter != "activity" else ():
@@ -141,7 +141,7 @@ def _require_plain_mass(reading: Reading) -> None:
 
 
 def _of_the_substance(readings: Sequence[Reading]) -> list[Reading]:
-    """The recipe's `substance` is not given to the files of other substances in a series."""
+    """Leave aside the files whose names show another substance than the recipe's `substance`."""
     named = [r for r in readings if r.layout.substance and r.layout.adapter not in _NATIONAL]
     named = [reading for reading in named if "substance" not in reading.name_fields]
     siblings = {
@@ -166,7 +166,7 @@ def _of_the_substance(readings: Sequence[Reading]) -> list[Reading]:
 
 
 def _check_sectors(sector: str | None, readings: Sequence[Reading]) -> None:
-    """Several sectors may go into one on purpose, and no mass is lost by that."""
+    """Warn of a file whose name shows another sector than the recipe's `sector`."""
     for reading in readings if sector and sector.upper() in _sectors() else ():
         words = set(re.findall("[A-Z]+", reading.file.name.upper()))
         shown = words & _sectors() - {"AIR"}  # as in air_emissions

@@ -1,4 +1,4 @@
-"""The substances in files' names. No piece of a name becomes a new substance without a word."""
+"""Finds the substances in files' names, and reports those that are unknown or only a part."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ def check_substances(release: Inventory, readings: Sequence[Reading]) -> None:
 
 
 def _check_parts(release: Inventory, readings: Sequence[Reading]) -> None:
-    """Half of a substance would pass for all of it, and shut out the next source."""
+    """Warn of a substance that comes in several files, of which some are missing."""
     present: dict[tuple[str | None, int | None, str], dict[str, Reading]] = {}
     for reading in (reading for reading in readings if "part" in reading.name_fields):
         sector = reading.name_fields.get("sector", "")

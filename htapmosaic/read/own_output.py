@@ -32,7 +32,7 @@ _output: ContextVar[Path | None] = ContextVar("output", default=None)
 
 @contextmanager
 def building_into(folder: Path) -> Iterator[None]:
-    """Its files are passed over without a word, even if another pattern built them."""
+    """Inside the block, globs skip this mosaic folder's files without a warning."""
     token = _output.set(real(folder))
     try:
         yield
@@ -55,7 +55,7 @@ class Choice(NamedTuple):
 
 
 def inputs_among(paths: Sequence[Path], pattern: str, folder: Path) -> Choice:
-    """`paths` are all that the pattern reaches from `folder`, which is the recipe's."""
+    """Those of the `paths` that are inputs. The pattern reaches them from the recipe's `folder`."""
     paths = [path for path in paths if not _describes_an_export(path)]
     if paths == [folder / pattern]:
         return Choice(paths, [])

@@ -16,6 +16,8 @@ from htapmosaic.recipe.keys import Layout
 
 @dataclass(frozen=True)
 class Reading:
+    """One file with its layout. Plug-ins know it as `file`."""
+
     file: InputFile
     layout: Layout
     name_fields: Mapping[str, str]

@@ -23,6 +23,8 @@ _HEAD_BYTES = 16_384
 
 
 class Recogniser:
+    """Matches files to the layouts of some releases."""
+
     def __init__(self, releases: Sequence[Inventory]) -> None:
         self._releases = {release.name: release for release in releases}
         self._layouts = [(item.name, layout) for item in releases for layout in item.layouts]
@@ -74,7 +76,7 @@ class Recogniser:
         return release, as_series(release, found)
 
     def _without_those_left_aside(self, files: Sequence[InputFile]) -> Sequence[InputFile]:
-        """A source that has no others means them."""
+        """Drop the files that a release lists under `left_aside`, unless there are no others."""
         by_reason: dict[str | None, list[InputFile]] = {}
         for file in files:
             by_reason.setdefault(why_left_aside(file, self._releases.values()), []).append(file)

@@ -25,7 +25,11 @@ from htapmosaic.regrid.geometry import areas_m2, centres
 
 
 class _Bound(NamedTuple):
-    """Both must be passed. Idealised experiments put an ordinary flux on the whole globe."""
+    """A limit that counts only if both the total and the flux pass it.
+
+    The total alone would not do, since idealised experiments put an ordinary flux on the whole
+    globe.
+    """
 
     times_the_world: float
     kg_m2_s: float
@@ -53,7 +57,7 @@ class _Largest(NamedTuple):
 
 
 class Scrutiny:
-    """For records that are booked together. It takes one quick pass over what is read anyway."""
+    """Notes the largest value and the empty files of some records, while a build reads them."""
 
     def __init__(self, records: Sequence[Record]) -> None:
         self._largest = _Largest(0.0, records[0])
@@ -154,7 +158,7 @@ def _against_the_world(kg: float, substance: str) -> str:
 
 
 def _flux(largest: _Largest) -> float:
-    """Infinite for what has no area: points, lines and totals."""
+    """The largest value in kg m-2 s-1. It is infinite for points, lines and national totals."""
     record, area_m2 = largest.record, 0.0
     if not largest.country:
         with suppress(InputError):
@@ -186,7 +190,7 @@ def _likely_cause(largest: _Largest, read_kg: float) -> str:
 
 
 def _should_have_mass(record: Record) -> bool:
-    """Inventories do publish zeros for the sectors that emit none of a substance."""
+    """False if the record's sector emits none of the substance, so that zeros are expected."""
     emitting = set(record.categories) - set(record.not_emitted)
     if record.reading.layout.adapter in _FILE_FOR_EVERY_SECTOR:
         emitting &= _COMBUSTION
@@ -194,7 +198,7 @@ def _should_have_mass(record: Record) -> bool:
 
 
 def _file_has_mass(record: Record) -> bool:
-    """Most files that lack one sector or substance have another, so this reads little."""
+    """Whether any other layer of the record's file has mass. It stops at the first that has."""
 
     def has_mass() -> bool:
         others = (own for own in list_records(record.reading) if own.number != record.number)

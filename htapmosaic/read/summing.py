@@ -36,7 +36,7 @@ def summed_periods(
 
 
 def summed(parts: Sequence[Masses]) -> Masses:
-    """Of unlabelled lists."""
+    """The sum of unlabelled lists of masses."""
     if all(np.array_equal(parts[0].index, part.index) for part in parts[1:]):
         return Masses(parts[0].index, sum((part.kg for part in parts[1:]), parts[0].kg))
     return merged(_joined(parts))

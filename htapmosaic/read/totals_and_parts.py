@@ -22,7 +22,10 @@ _MOST_VALUES = 50_000_000
 def disagreement(
     total: Sequence[Record], parts: Sequence[Record], memo: Sequence[Record], year: int
 ) -> str | None:
-    """In words. `memo` are further parts, which some inventories leave out of their totals."""
+    """A warning if the total differs from the sum of its parts, or else None.
+
+    `memo` are further parts, such as international ships, that a total may or may not include.
+    """
     groups = (total, parts, memo)
     only_january = _is_large_and_monthly([record for own in groups for record in own])
     stated, least, extra = (_kg(own, year, only_january) for own in groups)

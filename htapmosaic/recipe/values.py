@@ -20,6 +20,8 @@ class WrongValueError(Exception):
 
 @dataclass(frozen=True)
 class ValueKind:
+    """The check and the conversion for one key's value. `expects` describes it for messages."""
+
     expects: str
     convert: Callable[[Any, Path], Any]
     """Takes the value and the folder that paths are relative to."""

@@ -1,4 +1,4 @@
-"""Puts records into the sectors of the scheme. A code is split only if its categories part ways."""
+"""Puts records into the scheme's sectors, and splits a code that reaches into several."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ Exclusion = Callable[[Record, str], Reason | None]
 
 
 def split_by_place(record: Record, scheme: Scheme, exclusion: Exclusion) -> list[Record]:
-    """Ships are domestic inland and international elsewhere. So are flights over the open sea."""
+    """Split a code of domestic and international traffic by terrain, if the two must be apart.
+
+    Ships on inland waters are domestic, and other ships international. Flights over the open sea
+    are international.
+    """
     held = [category(name) for name in record.categories]
     has_both_ships = any(own.yields_to in record.categories for own in held)
     parts_ways = has_both_ships or len(_groups(record, scheme, exclusion)) > 1
@@ -88,7 +92,7 @@ def too_coarse(records: Iterable[Record], scheme: Scheme) -> InputError:
 def _groups(
     record: Record, scheme: Scheme, exclusion: Exclusion, despite: Why | None = None
 ) -> tuple[tuple[str, ...], ...]:
-    """The categories by sector. Those that are not used stay together: nobody needs their split."""
+    """The record's categories, grouped by sector. All that are not used form one group."""
     by_sector: dict[str | None, list[str]] = {}
     for name in record.categories:
         reason = exclusion(record, name)

@@ -67,14 +67,14 @@ def require_category(name: str) -> str:
 
 
 def in_order(names: Iterable[str]) -> tuple[str, ...]:
-    """Each once, in the order of the table."""
+    """The categories without repeats, in the order of `categories.csv`."""
     names = set(names)
     shipped = [name for name in shipped_categories() if name in names]
     return (*shipped, *sorted(names.difference(shipped)))
 
 
 def emitting(names: tuple[str, ...], substance: str) -> tuple[str, ...]:
-    """Tyres give no NOx. But if a file has mass for none but such categories, it stays theirs."""
+    """The categories that emit the substance: tyres give no NOx. All of them, if none does."""
     return tuple(name for name in names if substance not in category(name).lacks) or names
 
 

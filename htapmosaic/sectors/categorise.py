@@ -79,7 +79,7 @@ def categorised(
 def _compare(
     whole: NativeCode, total: list[Record], parts: Mapping[NativeCode, list[Record]], year: int
 ) -> None:
-    """A fault of the total stops nothing, since it is not used."""
+    """Warn if a total differs from its parts. An unreadable total is only noted: it is not used."""
     memo, others = list[Record](), list[Record]()
     for native, records in parts.items():
         # National totals leave out international traffic, and what the map leaves out.
@@ -154,12 +154,12 @@ def _by_height(record: Record) -> list[Record]:
 
 
 def _cut_by_height(record: Record) -> Reason:
-    """All levels have this one reason, so that the ledger has one row for each phase."""
+    """The reason for cutting a level at a phase of flight. It is the same for all levels."""
     return Reason(Why.SPLIT_BY_WEIGHTS, (record.code, "height"))
 
 
 def uncut(record: Record) -> tuple[Record, float]:
-    """The record as if its phase had all of its level, and the share that it really has."""
+    """Undo the cut of a level at a phase of flight. Returns the record, and the cut's share."""
     reason, share, factors = _cut_by_height(record), 1.0, list(record.factors)
     for number, factor in enumerate(factors):
         if factor.reason == reason:
@@ -169,7 +169,7 @@ def uncut(record: Record) -> tuple[Record, float]:
 
 
 def _not_emitted(substance: str, sector_map: SectorMap) -> tuple[str, ...]:
-    """Those that cannot, and those for which the map expects files only of other substances."""
+    """The categories that emit none of the substance, by nature or by the inventory's account."""
     known = [native for native in sector_map.codes if native.expected]
     expected = {c for n in known if n.is_expected(substance) for c in n.main_categories}
     others = {category for native in known for category in native.main_categories} - expected

@@ -73,6 +73,8 @@ def reaches(terrains: Collection[Terrain], country: str) -> bool:
 
 
 class SectorMap:
+    """Finds the categories of an inventory's native codes."""
+
     def __init__(
         self,
         table: str | Path | None,
@@ -205,7 +207,7 @@ def _read_map(name_or_path: str | Path, scheme: Scheme) -> dict[str, NativeCode]
 
 
 def _row(cells: Mapping[str, str], weight: float, scheme: Scheme) -> MapRow:
-    """A map names either categories, or sectors, which stand for all of theirs."""
+    """One row of a map. It names categories, or sectors that stand for all of theirs."""
 
     def categories_in(column: str) -> tuple[str, ...]:
         words = cells[column].replace("|", " ").split()

@@ -62,7 +62,7 @@ class Scheme:
         )
 
     def wider_name(self, sector: str) -> str:
-        """That of its `htap_v2` sector, unless the scheme has a narrower sector of that name."""
+        """The sector's counterpart in `htap_v2`. Empty if this scheme uses that name itself."""
         like = self.sectors[sector].like
         return "" if like in self.sectors else like
 
@@ -73,7 +73,7 @@ class Scheme:
         return self.sectors[self.require(name)].categories
 
     def find_category(self, name: str) -> str | None:
-        """A name in capitals is meant as a sector, perhaps one of another scheme."""
+        """The category of this name. None for a name in capitals, which is meant as a sector."""
         folded = name.strip().casefold()
         return (
             folded if folded in self.sector_of and not (name.isupper() or self.find(name)) else None

@@ -1,7 +1,7 @@
-"""The shares by which a code is split when its categories part ways.
+"""The shares by which a code is split when its categories go to different winners or sectors.
 
-They come from the highest other source that has those categories apart, by its national totals,
-or else from `sector_maps/shares.csv`. Weights and place, which come first, need no shares.
+They come from the highest other source that has those categories apart, by its national totals, or
+else from `sector_maps/shares.csv`. Weights and place, which come first, need no shares.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ _PARTICLES = {"PMcoarse": "PM10", "PM1": "PM2.5", "OM": "OC"} | {
 
 
 def split_of(record: Record, groups: Groups, records: Iterable[Record]) -> Split:
-    """`records` are all sources' that might tell the shares, the highest source first."""
+    """Choose, among all sources' `records`, those that have the groups of categories apart."""
     named, substance = {name for group in groups for name in group}, record.in_file
     candidates = (
         other
@@ -76,7 +76,7 @@ def first_shares(split: Split) -> str:
 
 
 class SplitShares:
-    """Each country's shares, from the first that can tell. Sources are read only if need be."""
+    """Each country's shares, from the first source or table that has them. It reads on demand."""
 
     def __init__(self, split: Split, boundaries: Boundaries) -> None:
         self._split, self._boundaries = split, boundaries
@@ -105,7 +105,7 @@ class SplitShares:
         return None
 
     def _covers(self, source: str, country: str) -> bool:
-        """A city's shares stand for its country's only if no other source can tell."""
+        """Whether the source's domain holds most of the country. A city's shares come last."""
         own = [other for other in self._split.others if other.source == source]
         domain, world = domain_of(own), country_shares(self._boundaries, WORLD)
         if domain == Domain(None) or country not in world.codes:

@@ -18,7 +18,7 @@ _PARTICLES = ("PM2.5", "PM10", "BC", "OC", "OM", "PM1")
 
 
 class SourcePatterns:
-    """What the files hold counts: not what the source is used for, nor how it is scaled."""
+    """A source's maps for one year, as its files hold them: before `countries` and `scale`."""
 
     def __init__(self, source: Source, year: int) -> None:
         self._source, self._year = source, source.data_year(year)
@@ -27,7 +27,7 @@ class SourcePatterns:
         self._all: list[Record] | None = None
 
     def candidates(self, totals: Record) -> list[Candidate]:
-        """The same categories, the same sector, and then all sectors on the ground together."""
+        """Maps for a total, the best first: of its categories, its sector, all land sectors."""
         sectors, sector = self._scheme.sectors.values(), self._scheme.sectors[totals.sector]
         records = self._records(totals.substance, sector.categories)
         substance, name = records[0].substance, self._source.name
@@ -46,7 +46,7 @@ class SourcePatterns:
         ]
 
     def _records(self, substance: str, categories: Collection[str]) -> list[Record]:
-        """Those of the substance, or else of the nearest that the files hold."""
+        """The source's records of the substance, or else of the most similar one that it has."""
         if own := [record for record in self._scanned if record.substance == substance]:
             return own
         if self._all is None:

@@ -17,7 +17,7 @@ from htapmosaic.sources.wanted import Wanted
 
 
 class SourceTrends:
-    """What the files hold counts: not what the source is used for, nor how it is scaled."""
+    """A source's national totals, as its files hold them: before `countries` and `scale`."""
 
     def __init__(self, source: Source) -> None:
         self._source, self.title = source, source.name
@@ -35,7 +35,7 @@ class SourceTrends:
     def _totals_in(
         self, substance: str, categories: tuple[str, ...], year: int
     ) -> dict[str, float]:
-        """Of the codes that have any of the categories. A region has its country's total."""
+        """Kilograms by country in codes with any of the categories. A region has its country's."""
         boundaries = self._source.setting.boundaries
         own = [r for r in self._records(substance, year) if set(r.categories) & set(categories)]
         named = frozenset[str]().union(*(r.countries or boundaries.codes for r in own))

@@ -15,7 +15,7 @@ from htapmosaic.read.records import Record, may_hold
 
 
 class Holdings:
-    """From the names of all files, and the records of those that were opened."""
+    """The years and substances of a source, by its files' names and the records of opened files."""
 
     def __init__(self, readings: Collection[Reading], found: Iterable[Record]) -> None:
         held: set[tuple[str | None, int | None]] = {(r.substance, r.year) for r in found}
@@ -27,7 +27,7 @@ class Holdings:
             self._years.setdefault(substance, set()).add(year)
 
     def years(self, substance: str | None = None) -> set[int]:
-        """Those of the substance, or of any."""
+        """The years that the files hold of the substance, or of any."""
         held = self._of([substance]) if substance else self._years
         return {year for own in held.values() for year in own if year}
 
@@ -39,7 +39,7 @@ class Holdings:
     def require_years(
         self, years: Collection[int], substances: Container[str], interpolate: bool
     ) -> None:
-        """A source that silently gave nothing would look like a plausible gap-fill."""
+        """Refuse a substance with none of these years, which the next source would fill."""
         for substance, own in sorted(self._of(substances).items(), key=str):
             is_between = any(len(year_weights(own, year)) > 1 for year in years)
             if own.isdisjoint({None, *years}) and not (interpolate and is_between):
@@ -102,7 +102,7 @@ class Holdings:
         return [own[0] for own in files.values() if not any(may_hold(r, years, None) for r in own)]
 
     def require_one_of(self, substances: list[str]) -> None:
-        """A substance, and then those that it may be derived from."""
+        """Refuse files that hold neither the first substance nor any that it is derived from."""
         if {*map(standard_name, self.substances)}.isdisjoint(map(standard_name, substances)):
             held = listing(sorted(self.substances), 20)
             raise InputError(

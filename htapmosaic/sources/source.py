@@ -41,6 +41,8 @@ Mapper = Callable[..., Iterable[list[Record]]]
 
 
 class Source:
+    """Finds the source's files, reads its tables, and lists its records. It loads no field."""
+
     def __init__(self, entry: SourceEntry, setting: Setting) -> None:
         self.entry, self.name, self.setting = entry, entry.name, setting
         self.records: list[Record] = []
@@ -98,7 +100,7 @@ class Source:
 
     @property
     def citations(self) -> list[str]:
-        """Those of the shipped tables that it uses."""
+        """The citations of the shipped tables that it uses."""
         factors = self.bottom_up and self.bottom_up.factors
         return [c for own in (self.seasons, self.derivation, factors) if own for c in own.citations]
 
@@ -130,12 +132,12 @@ class Source:
             self.notes.append(f"`substances` leaves out these parts of NMVOC: {listing(parts, 4)}.")
 
     def all_records(self, years: set[int], substances: Container[str]) -> list[Record]:
-        """Those of these data years and substances, whatever it is wanted for."""
+        """Its records of these data years and substances, also those that the recipe leaves out."""
         with self.blamed():
             return self._listed(years, substances, map)[0]
 
     def follow(self, trends: Trends) -> None:
-        """Take these trends. Unless it has `years`, it is used for those that they reach."""
+        """Set its trends. Unless it has `years`, it is then used for those that they reach."""
         assert self.keys.data_year is not None
         with self.blamed():
             self.trend = Trend(trends, self.keys.data_year, self.vocabulary)
@@ -148,14 +150,14 @@ class Source:
             self.notes.append(f"not used for {listing(beyond)}, which its `trend` does not reach.")
 
     def comes_along(self, substance: str) -> bool:
-        """Whether it is a part that is there only for NMVOC's sake: the recipe does not name it."""
+        """Whether this is a part of NMVOC that is built with NMVOC, although no recipe names it."""
         if not (part := nmvoc_part(substance)) or part in self._named_parts:
             return False
         return self._lists_substances or NMVOC in self.holdings.substances
 
     @contextmanager
     def sparing(self, substance: str | None) -> Iterator[None]:
-        """A fault of a part that only comes along leaves it out, and does not stop the build."""
+        """An error in a part of NMVOC that `comes_along` only leaves that part out."""
         try:
             yield
         except InputError as error:
@@ -167,7 +169,7 @@ class Source:
         return self.keys.data_year or year
 
     def records_of(self, data_year: int, records: Sequence[Record] | None = None) -> list[Record]:
-        """Those of the year, or of the two that it is interpolated from."""
+        """The records of the data year, or of the two years that it is interpolated from."""
         records = self.records if records is None else records
         weights = self._year_weights(data_year, records)
         return [r for r in records if r.year is None or r.year in weights[r.substance]]
@@ -210,7 +212,7 @@ class Source:
         return Reason(Why.LEFT_TO_GLOBAL) if is_left else None
 
     def resolved(self) -> dict[str, Any]:
-        """For the manifest."""
+        """All its keys with their final values, as the manifest lists them."""
         return {
             "name": self.name,
             "inventory": self.release.name,
@@ -257,7 +259,7 @@ class Source:
         return resolve(plain).union(*filled)
 
     def _read_totals(self) -> TotalsTables:
-        """A published table brings its own codes."""
+        """Read its totals. A published table also gives the sector map and country codes."""
         totals = TotalsTables(self.readings)
         self.keys = replace(
             self.keys,
@@ -336,6 +338,7 @@ class Source:
     def _listed(
         self, years: set[int], substances: Container[str], mapper: Mapper
     ) -> tuple[list[Record], Holdings]:
+        """The records of these years and substances, and a summary of all that the files hold."""
         found = self._found(years, substances, mapper)
         if self.keys.interpolate:
             years = Holdings(self.readings, found).years_around(years, substances)
@@ -387,7 +390,7 @@ class Source:
         return categorised(own, year, self.sector_map, self.keys.sector, self.notes, self.unnamed)
 
     def _refuse_sectors_of_other_years(self, substances: Container[str]) -> None:
-        """Skipping one would hand its sector to the next source, as if it had never been there."""
+        """Refuse a sector whose file is of another year. The next source would silently fill it."""
         scheme = self.setting.scheme
         sectors = self.setting.sectors or scheme.sectors
         wanted = self._categories or {c for name in sectors for c in scheme.categories_of(name)}

@@ -33,7 +33,7 @@ class Wanted:
 
 
 def parts_among(names: Iterable[str]) -> dict[Part, str]:
-    """Each with the first of its spellings."""
+    """The parts of NMVOC among these names, each with the spelling that comes first."""
     found: dict[Part, str] = {}
     for name in names:
         if part := nmvoc_part(name):

@@ -36,7 +36,7 @@ class SourceYear:
         """By substance and sector: the codes that the files lack."""
 
     def claims(self) -> dict[tuple[str, str], list[Claim]]:
-        """By substance and sector."""
+        """What the source provides and where, by substance and sector."""
         source, scheme = self.source, self.source.setting.scheme
         # A labelled source provides a substance where it has a record of it, in whatever sector.
         reporting: dict[str, set[str]] = defaultdict(set)
@@ -55,7 +55,7 @@ class SourceYear:
         return {key: claims_of(own, source.keys) for key, own in provided.items()}
 
     def homeless_labels(self, records: Sequence[Record]) -> dict[str, Why]:
-        """Those of their labels that stand for no country, and why."""
+        """The records' labels that stand for no country of the boundaries, each with the reason."""
         codes = {code for record in records for code in record.labels or ()}
         labels = (self.source.vocabulary.label(code) for code in sorted(codes))
         return {label.code: label.why_excluded for label in labels if label.why_excluded}
@@ -146,7 +146,7 @@ class SourceYear:
         return record.but(profiles=profiles, gridded_profile=gridded)
 
     def _missing(self) -> dict[tuple[str, str], list[str]]:
-        """Only for sectors that are in use, and that the files have other codes of."""
+        """The codes that the files lack, in sectors of which the source has other codes in use."""
         if self.source.keys.part_of:
             return {}  # its host has the rest
         sector_map, sector_of = self.source.sector_map, self.source.setting.scheme.sector_of
@@ -166,7 +166,7 @@ class SourceYear:
         return {key: found[key] for key in sorted(found)}
 
     def _idle_tables(self) -> list[str]:
-        """A table that matches nothing would leave a run looking perturbed, or complete."""
+        """Warn of tables and keys that match nothing, since the run would look changed by them."""
         source, held = self.source, self.source.holdings.substances
         warnings, known = [], {*held, *HTAP_SUBSTANCES}
         for own in (own for own in source.seasons.maps if own not in self._maps):

@@ -73,6 +73,8 @@ def doubtful_texts(texts: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Doubt:
+    """A number whose decimal mark cannot be told, with the words for the error."""
+
     text: str
     cause: str
     remedy: str

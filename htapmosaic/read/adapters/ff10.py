@@ -206,7 +206,7 @@ def _sector_codes(table: Table, finer: Sequence[str]) -> tuple[list[str], Ints]:
 
 
 def _rows_giving(choices: Sequence[str], names: list[str], pollutant: Ints, process: Ints) -> Ints:
-    """Each process counts once, so that neither parts nor a second spelling join their whole."""
+    """The rows of a substance. Each process takes the first of the `choices` that it has."""
     chosen = np.zeros(len(process), bool)
     is_done = np.zeros(process.max() + 1, bool)
     for choice in [choices] if isinstance(choices, str) else choices:

@@ -34,6 +34,8 @@ _LINKS = ("coordinates", "grid_mapping", "cell_measures")
 
 @dataclass(frozen=True)
 class _Levels:
+    """The vertical axis of a variable."""
+
     dimension: str | None = None
     """The vertical one, if its heights are known."""
     axis: int = 0

@@ -107,7 +107,7 @@ def _read_rows(reading: Reading) -> tuple[Table, str]:
 
 
 def _leave_out_sums(table: Table, reading: Reading, value_column: str) -> None:
-    """A sum has no position, or else stands for the year beside its point's months."""
+    """Drop the sums: rows without a position, and a point's annual row beside its months."""
     months = amounts.months(table)
     is_sum = table.says_total() & ~table.is_filled("lon") & ~table.is_filled("lat")
     if amounts.ALL_YEAR in months.values and len(months.values) > 1:
@@ -124,7 +124,7 @@ def _substances(table: Table, reading: Reading) -> tuple[Coded, Coded]:
 
 
 def _check_whole_years(table: Table, years: Coded, month_of_row: Ints) -> None:
-    """One source may rest for a month, but a month that no row names was probably forgotten."""
+    """Refuse a table with months in which some month has no row at all."""
     for (year,), rows in groups_of_rows(years):
         named = set(np.unique(month_of_row[rows]).tolist()) - {0}
         if named and (missing := [MONTH_NAMES[m - 1] for m in ALL_MONTHS if m not in named]):

@@ -52,7 +52,7 @@ class Cells:
         raise self.error(header, f"the column {pattern.partition('|')[0]!r} is missing")
 
     def years(self, header: int, prefix: str = "") -> dict[int, int]:
-        """By the positions of their columns."""
+        """The years in a header, by the positions of their columns."""
         years: dict[int, int] = {}
         for position, name in enumerate(self.rows[header]):
             if match := re.fullmatch(rf"{prefix}(19|20)?([0-9]{{2}})", name, re.IGNORECASE):

@@ -133,7 +133,7 @@ def _read_published(files: Sequence[InputFile]) -> NationalTable | None:
 
 
 def joined(tables: Sequence[NationalTable]) -> NationalTable:
-    """A publisher's files may repeat each other's figures, as where spans of years overlap."""
+    """Make one table of several. A publisher's files may repeat figures, if those agree."""
     titles = list(dict.fromkeys(table.title for table in tables))
     if len({(table.sector_map, table.country_codes) for table in tables}) > 1:
         raise InputError(f"these tables mix {listing(titles)}", _EACH_BY_ITSELF)
@@ -152,7 +152,7 @@ def joined(tables: Sequence[NationalTable]) -> NationalTable:
 
 
 def _refuse_two_releases(tables: Sequence[NationalTable]) -> None:
-    """Their sector codes may differ, so the same mass would not show as the same key."""
+    """Refuse two releases with the same country, substance and year, whatever their codes."""
     titles: dict[tuple[str, str, int], str] = {}
     for table in tables:
         for key in dict.fromkeys((row.country, row.substance, row.year) for row in table.rows):
@@ -164,6 +164,7 @@ def _refuse_two_releases(tables: Sequence[NationalTable]) -> None:
 
 
 def _without_repeats(files: Sequence[list[NationalTotal]], may_repeat: bool) -> list[NationalTotal]:
+    """Each key once. A second row is an error, unless files `may_repeat` an equal figure."""
     rows: dict[Key, NationalTotal] = {}
     for file in files:
         own: dict[Key, NationalTotal] = {}

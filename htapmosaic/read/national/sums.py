@@ -1,4 +1,4 @@
-"""Holds the totals that a table states against their parts."""
+"""Compares the totals that a published table states with the sums of their parts."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _TOLERANCE = 1e-4
 
 
 def check_sums(file: object, sums: Iterable[Sum], rounding_kg: float = 0.0) -> None:
-    """One warning names the worst. A total or a part that is NaN cannot be checked."""
+    """Give one warning, for the total that differs most. Figures that are NaN are not checked."""
     wrong = [s for s in sums if abs(s[1] - s[2]) > _TOLERANCE * abs(s[1]) + rounding_kg]
     if wrong:
         what, stated, parts = max(wrong, key=lambda own: abs(own[1] - own[2]))

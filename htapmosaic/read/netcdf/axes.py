@@ -16,6 +16,8 @@ _ADD_BOUNDS = "Give the coordinate a `bounds` variable that holds the edges of i
 
 @dataclass(frozen=True, eq=False)
 class Coordinate:
+    """The longitudes, latitudes, x or y of a file, as it has them."""
+
     name: str
     values: Floats
     bounds: Floats | None = None
@@ -29,6 +31,8 @@ class Coordinate:
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """The cells along one coordinate, put in ascending order."""
+
     edges: Floats
     """Ascending."""
     order: Ints
@@ -91,7 +95,7 @@ def is_even(values: Floats) -> bool:
 
 
 def tolerance(values: Floats) -> float:
-    """What float32, or writing four decimals, does to a coordinate; never much of a cell."""
+    """How far rounding to float32 or to four decimals may have moved a coordinate."""
     noise = max(3 * float(np.finfo(np.float32).eps * np.abs(values).max()), 1.1e-4)
     return min(noise, 0.02 * float(np.abs(np.diff(values)).min())) if len(values) > 1 else noise
 

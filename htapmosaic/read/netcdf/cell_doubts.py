@@ -50,7 +50,7 @@ def method_doubts(variable: Any, unit: Unit, times: Timeline, grid: Placement) -
 
 
 def area_doubts(variable: Any, grid: Placement) -> Iterator[str]:
-    """A few rows tell. Our areas are used, since tools that regrid leave the file's as it was."""
+    """Warn if the file's cell areas differ from ours, judged by a few rows. Ours are used."""
     named = re.search(r"area:\s*(\S+)", text_attribute(variable, "cell_measures"))
     area = variable.group().variables.get(named[1]) if named else None
     if area is None or not is_numeric(area) or not set(grid.dimensions) <= set(area.dimensions):

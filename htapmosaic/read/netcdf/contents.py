@@ -18,6 +18,8 @@ from htapmosaic.read.shared.species import Contribution, species_table
 
 @dataclass(frozen=True)
 class Content:
+    """What one variable holds."""
+
     variable: Any
     contribution: Contribution
     sector: str

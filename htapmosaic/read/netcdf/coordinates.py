@@ -99,7 +99,7 @@ def unit_size(variable: Any, sizes: dict[str, float]) -> float:
 
 
 def bounds_of(coordinate: Any, corners: int = 2) -> Floats | None:
-    """In the coordinate's unit, but for times, whose bounds may count from another date."""
+    """A coordinate's bounds, in its own unit. Those of time may count from another date."""
     if (bounds := bounds_variable(coordinate, corners)) is None:
         return None
     values = numbers(bounds)

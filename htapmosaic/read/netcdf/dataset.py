@@ -61,7 +61,7 @@ def text_attribute(owner: Any, *names: str) -> str:
 
 
 def text_attributes(owner: Any) -> dict[str, str]:
-    """All of them, by their names in lower case."""
+    """All attributes as texts, by their names in lower case."""
     return {name.casefold(): str(owner.getncattr(name)).strip(" \0") for name in owner.ncattrs()}
 
 

@@ -26,6 +26,8 @@ _OTHER_PACKING = {"scale": 1, "scaling_factor": 1, "scalefactor": 1, "multiplier
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
+    """A variable's fill values, packing and valid range."""
+
     place: str
     fills: tuple[Any, ...]
     default_fill: Any
@@ -36,7 +38,7 @@ class Encoding:
     valid: tuple[float, float] | None
 
     def _check_range(self, values: Floats) -> None:
-        """Tools leave the range as it was, so to apply it could drop the largest sources."""
+        """Warn of values beyond `valid_range`. They are kept, since it is often out of date."""
         if self.valid is None or not len(values := values[np.abs(values) > 0]):
             return
         low, high = self.valid
@@ -146,7 +148,7 @@ def encoding_of(file: InputFile, variable: Any) -> Encoding:
 def _valid_range(
     variable: Any, scale: float, offset: float, unsigned: bool
 ) -> tuple[float, float] | None:
-    """Unpacked. That of packed integers is packed too, unless it is written in real numbers."""
+    """The valid range in unpacked values. It is stored packed, unless it is written as reals."""
     ends = [-math.inf, math.inf]
     for name, sides in {"valid_min": [0], "valid_max": [1], "valid_range": [0, 1]}.items():
         stated = np.atleast_1d(attribute(variable, name))

@@ -31,6 +31,8 @@ _SET_POSITION = 'Set `options = { position = "south-west" }`, or "north-west" or
 
 @dataclass(frozen=True, eq=False)
 class Placement:
+    """A variable's grid, and the order in which the file has its rows and columns."""
+
     grid: Grid
     dimensions: tuple[str, str]
     """Of the grid's rows, then of its columns."""
@@ -82,7 +84,7 @@ def _new(order: Ints | slice, count: int) -> Ints:
 
 
 def place(coordinates: Coordinates, field: Any, position: str | None, crs: str | None) -> Placement:
-    """`position` is a key of POSITIONS and `crs` a PROJ text; each overrides what the file says."""
+    """Find a variable's grid. `position` (a key of POSITIONS) and `crs` override the file."""
     true_axes, other_axes = coordinates.lon_lat(field), coordinates.x_y(field)
     arrays = coordinates.lon_lat_2d(field)
     if true_axes and not crs and not _may_be_rotated(field, true_axes):

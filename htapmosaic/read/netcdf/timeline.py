@@ -41,6 +41,8 @@ class Hints:
 
 @dataclass(frozen=True)
 class Timeline:
+    """The steps of a variable that make up each year and month."""
+
     dimension: str | None
     years: dict[int | None, Steps]
     calendar: str = "standard"

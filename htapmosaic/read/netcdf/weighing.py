@@ -17,7 +17,7 @@ class Weighing:
 
 
 def weighing(dataset: Any, mass_as: str | None, options: Options) -> Weighing:
-    """What the recipe states comes first. Else the file's own marks decide, and say so."""
+    """The mass basis of a file's NO and HONO: the recipe's, or else that which its marks show."""
     if options.own_mass:
         return Weighing(None)
     if mass_as or not options.as_no2_marks:

@@ -83,7 +83,7 @@ def units(table: Table, layout: Layout, monthly: bool) -> tuple[dict[str, Unit],
 
 
 def _agree(one: Unit, other: Unit, monthly: bool) -> bool:
-    """A plain amount is that of its row's period."""
+    """Whether two units are the same. A plain amount is taken as that of its row's period."""
     periods = {own.per or ("month" if monthly else "year") for own in (one, other)}
     bases = {one.mass_as, other.mass_as} - {None}
     is_alike = replace(one, text="", per=None, mass_as=None) == replace(
@@ -93,7 +93,7 @@ def _agree(one: Unit, other: Unit, monthly: bool) -> bool:
 
 
 def _heed_prose(table: Table, used: Iterable[Unit]) -> None:
-    """A title or a footnote may name another unit than the one that is taken."""
+    """Warn if the table's title or a footnote names another unit than the one that is taken."""
     named = _UNIT_IN_PROSE.findall(" ".join([*table.preamble, *table.footer]))
     scales = {unit.scale: unit.text for unit in used}
     if named and scales and all(parse_weighed_unit(own).scale not in scales for own in named):
@@ -136,7 +136,7 @@ def warn_of_unknowns(table: Table, values: Floats, consequence: str) -> None:
 
 
 def leave_out(table: Table, is_sum: Bools, value_column: str) -> None:
-    """Drop rows that can be nothing but sums, after holding them against their parts."""
+    """Drop the rows that are sums, with a warning if they differ from their parts."""
     if is_sum.any():
         names = ("country", "sector", "substance", "year", "month", "unit")
         keys = [Coded.from_table(table, n, lambda t: "" if is_total(t) else t) for n in names]

@@ -102,7 +102,7 @@ class Places:
         warnings: tuple[str, ...] = (),
         shared_by: int = 1,
     ) -> Layer:
-        """`values` are checked already: one for each record, or twelve rows of them."""
+        """A layer of checked `values`: one for each record, or twelve such rows for months."""
         monthly = values.ndim == 2
         conversion.factor(2001, 1 if monthly else None)  # refuses a wrong unit while planning
 

@@ -1,4 +1,4 @@
-"""What lists of points say of how each releases its mass, and which values can be believed."""
+"""The stack columns of point sources, and the limits of their values."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def check_stacks(stacks: Stacks, file: str, place_of: Callable[[int], str]) -> N
 def readable_columns(
     names: Iterable[str], numbers: Callable[[str], Floats]
 ) -> tuple[Stacks, tuple[str, ...]]:
-    """With a warning for each that does not hold numbers, since it changes no tonne."""
+    """The stack columns that hold numbers. Others get just a warning, as they change no mass."""
     columns, warnings = {}, []
     for name in names:
         try:
