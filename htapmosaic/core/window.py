@@ -13,7 +13,8 @@ from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.layers import Cutout
 from htapmosaic.core.tiles import Tiling
 
-_MARGIN_DEG = 1e-4
+# Regridding takes so small an overlap for none.
+_SLIVER_DEG = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ def _first_rows_and_columns(grid: LatLonGrid) -> tuple[Ints, Ints]:
 
 
 def _meeting(edges: Floats, tile_edges: Floats, wanted: Ints) -> Bools:
-    """Which of the intervals between `edges` overlap or touch a wanted tile's."""
+    """Which of the intervals between `edges` overlap a wanted tile's."""
+    wanted = np.unique(wanted)
     low, high = tile_edges[wanted], tile_edges[wanted + 1]
-    meets = (edges[1:, None] > low - _MARGIN_DEG) & (edges[:-1, None] < high + _MARGIN_DEG)
+    meets = (edges[1:, None] > low + _SLIVER_DEG) & (edges[:-1, None] < high - _SLIVER_DEG)
     return np.logical_or.reduce(meets, axis=1)

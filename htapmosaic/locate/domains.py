@@ -164,7 +164,8 @@ class Zones:
     def _entered(self, domain: Domain, zones: Ints) -> Ints:
         """The zones that are like these, but lie in `domain` too, where that matters."""
         table = np.append(np.arange(len(self.domains)), CUT).astype(np.int16)
-        for zone in np.flatnonzero(np.bincount(zones[self._may_enter(domain, zones)])):
+        there = np.union1d(zones[:1], zones[1:][zones[1:] != zones[:-1]])  # they come in runs
+        for zone in there[self._may_enter(domain, there)]:
             if (inside := self.domains[zone] | {domain}) not in self._numbers:
                 limits.ZONES.check(len(self.domains) + 1)
                 self._numbers[inside] = len(self.domains)
