@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 from pathlib import Path
 
 from benchmarks import against_cdo, everyday, reading_text, regridding, scaling
+from htapmosaic.core.resources import PACKAGE_FOLDER
 
 PARTS = {
     "cdo-dense": lambda work: against_cdo.run(work, "dense"),
     "cdo-demo": lambda work: against_cdo.run(work, "demo"),
+    "cdo-four": lambda work: against_cdo.run(work, "dense", against_cdo.FOUR_FILES),
     "everyday": everyday.run,
     "regridding": regridding.run,
     "text": reading_text.run,
@@ -28,6 +31,8 @@ def main() -> None:
     work = arguments.work.resolve()
     work.mkdir(parents=True, exist_ok=True)
     os.environ["HTAPMOSAIC_CACHE"] = str(work / "cache")
+    # As pip does when it installs. Else each process might compile the package for itself.
+    compileall.compile_dir(PACKAGE_FOLDER, quiet=1)
     for name in arguments.parts or PARTS:
         print(f"\n== {name}", flush=True)
         PARTS[name](work)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -21,11 +22,16 @@ from htapmosaic.building.schedule import make_schedule
 from htapmosaic.building.tasks import Task
 from htapmosaic.store.mosaic import Mosaic
 
+FOUR_FILES = ("ENERGY", "INDUSTRY", "TRANSPORT", "RESIDENTIAL")
 
-def run(work: Path, workload: str) -> None:
+
+def run(work: Path, workload: str, sectors_of_nox: Sequence[str] = ()) -> None:
+    """All 55 files, or only these."""
     inputs = workloads.dense_inputs(work) if workload == "dense" else workloads.full_demo(work)
     # A script can only replace whole sectors, so we do the same job.
-    recipe = workloads.two_source_recipe(inputs, priority="sector")
+    recipe = workloads.two_source_recipe(inputs, 1, "NOx" if sectors_of_nox else None, "sector")
+    if sectors_of_nox:
+        recipe.write_text(f"sectors = {json.dumps(sectors_of_nox)}\n{recipe.read_text()}")
     ours, theirs = work / "ours", work / "cdo"
     schedule = make_schedule(recipe, CORES)
     tasks = [task for task in schedule.tasks if task.has_file]
