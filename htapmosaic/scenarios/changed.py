@@ -63,7 +63,7 @@ class ChangedMosaic(Mosaic):
     def __init__(
         self, base: Mosaic, scenario: Scenario, scratch: Path, warn: Callable[[str], None]
     ) -> None:
-        vars(self).update(vars(base))
+        vars(self).update(vars(base))  # so that all scenarios share what the base has read
         self._base, self._scenario, self._scratch, self._warn = base, scenario, scratch, warn
         self._changed: dict[Output, Accounts | None] = {}
         self._lock = threading.Lock()

@@ -22,6 +22,7 @@ from htapmosaic.recipe import values
 from htapmosaic.regrid.outlines import Area
 from htapmosaic.sectors.categories import shipped_categories
 from htapmosaic.store.alike import require_distinct
+from htapmosaic.store.manifest import scenario_title
 from htapmosaic.store.mosaic import Mosaic
 
 _SCENARIOS = Limit(1000, "scenarios in one table", "Divide the table.")
@@ -49,7 +50,7 @@ class Scenario:
 
     @property
     def title(self) -> str:
-        return f"{self.name} of {self.path.name}" if self.name else self.path.name
+        return scenario_title(self.name, self.path.name)
 
     def description(self) -> dict[str, str]:
         """For the manifest."""

@@ -92,3 +92,8 @@ def listed_files(manifest: Mapping[str, Any]) -> dict[str, str]:
     for summary in summaries_of(manifest):
         files.update(summary.xxh128)
     return files
+
+
+def scenario_title(name: str, table: str) -> str:
+    """From the name of a scenario, which may be empty, and that of its table's file."""
+    return f"{name} of {table}" if name else table

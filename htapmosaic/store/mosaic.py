@@ -44,7 +44,7 @@ from htapmosaic.store.flux_file import FluxFile, mass_in
 from htapmosaic.store.kept import KeptMass, by_level, kept_mass, kept_mass_by_file
 from htapmosaic.store.layout import Output
 from htapmosaic.store.ledger import read_ledger
-from htapmosaic.store.manifest import OutputSummary, read_manifest, summaries_of
+from htapmosaic.store.manifest import OutputSummary, read_manifest, scenario_title, summaries_of
 from htapmosaic.store.update import settle
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ class Mosaic:
     def scenario_titles(self) -> list[str]:
         """Those of the scenarios that have changed it since it was built, the first one first."""
         changes = self.manifest.get("scenarios", ())
-        return [" of ".join(filter(None, (own["name"], own["table"]))) for own in changes]
+        return [scenario_title(own["name"], own["table"]) for own in changes]
 
     def ledger(self) -> pd.DataFrame:
         with self._reading(layout.LEDGER) as path:
