@@ -95,7 +95,9 @@ class _Cells:
         carbon, country = np.sum(parts, axis=0), key // size
         # Where PM2.5 has no source, it is unknown and bounds nothing.
         rows = Accounts.from_json(json.loads((beside / whole.accounts_file).read_bytes())).standings
-        gaps = [task.countries.index(c) for row in rows if not row.source for c in row.countries]
+        gaps = [
+            task.boundaries.position[c] for row in rows if not row.source for c in row.countries
+        ]
         is_over = (carbon > pm25 * (1 + _ROUNDING)) & ~(np.isin(country, gaps) & (pm25 == 0))
         spare = pm25 * (1 - _MARGIN) - carbon
         excess, room = -spare * is_over, spare.clip(min=0)

@@ -115,7 +115,8 @@ def plan(recipe: str | os.PathLike[str]) -> Plan:
 
 
 def _parts(regions: Regions, present: set[str]) -> dict[str, frozenset[str]]:
-    return {country: regions.parts(country) & present for country in regions.country_of.values()}
+    countries = dict.fromkeys(regions.country_of.values())
+    return {country: regions.parts(country) & present for country in countries}
 
 
 def _steps(schedule: Schedule) -> list[str]:

@@ -89,7 +89,10 @@ class SharpenedRecord(Record):
         for number, countries in enumerate([everyone] if self.labels is None else self.members):
             if not countries or not (chosen := np.flatnonzero(label == number)).size:
                 continue
-            parts = (weights.of_country(codes.index(country)) for country in countries)
+            parts = (
+                weights.of_country(self.ground.boundaries.position[country])
+                for country in countries
+            )
             index, values = map(np.concatenate, zip(*parts, strict=True))
             if isinstance(places, Points):
                 index = self.ground.grid.cells_at(places.lon[index], places.lat[index])

@@ -95,8 +95,8 @@ class TotalsRecord(Record):
         if not members:  # it is excluded, and needs a cell only to be booked so
             target = self.ground.target
             return self.ground.grid.cells_at(target.lon[:1], target.lat[:1]), np.ones(1)
-        weights, codes = self.pattern.by_country(self.ground), self.ground.boundaries.codes
-        parts = [weights.of_country(codes.index(country)) for country in members]
+        weights, position = self.pattern.by_country(self.ground), self.ground.boundaries.position
+        parts = [weights.of_country(position[country]) for country in members]
         cells, values = map(np.concatenate, zip(*parts, strict=True))
         if not len(cells):
             raise self.reading.error(

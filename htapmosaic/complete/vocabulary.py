@@ -87,8 +87,8 @@ class Vocabulary:
         apart = {c for own in members if regions.country_of.keys() >= set(own) for c in own}
         apart |= self.labels.overseas
         return tuple(
-            tuple(c for c in own if c not in apart or regions.country(c) not in own)
-            for own in members
+            tuple(c for c in own if c not in apart or regions.country(c) not in among)
+            for own, among in zip(members, map(set, members), strict=True)
         )
 
     def on_target(self, countries: Iterable[str]) -> list[str]:

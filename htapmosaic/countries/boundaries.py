@@ -8,7 +8,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ class Boundaries:
     edition: str
     files: _Files = field(compare=False)
     codes: tuple[str, ...] = field(compare=False)
-    """Those of the countries and regions, and SEA. Arrays of countries hold positions in this."""
+    """Those of the countries and regions, then SEA. Arrays of countries hold positions in it."""
     regions: Regions = field(compare=False)
     region_bounds: tuple[Bounds, ...] = field(compare=False)
     bounds: Bounds = field(compare=False)
@@ -64,7 +64,12 @@ class Boundaries:
 
     @property
     def sea(self) -> int:
-        return self.codes.index(SEA)
+        return len(self.codes) - 1
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """That of each code in `codes`."""
+        return {code: number for number, code in enumerate(self.codes)}
 
     @property
     def is_default(self) -> bool:

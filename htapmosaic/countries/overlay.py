@@ -41,9 +41,16 @@ def lay_over(
     _refuse_taken_codes(countries, regions, path)
     _refuse_overlaps(regions, path)
     codes, tree = list(countries), shapely.STRtree(list(countries.values()))
+    shapely.prepare(tree.geometries)
     country_of, shapes, abroad = {}, {}, []
     for code, shape in regions.items():
-        parts = {codes[n]: countries[codes[n]] & shape for n in tree.query(shape, "intersects")}
+        # Cutting costs as much as the country has corners, and most regions need none.
+        near = ((codes[n], tree.geometries[n]) for n in tree.query(shape))
+        parts = {
+            name: shape if land.covers(shape) else land & shape
+            for name, land in near
+            if land.intersects(shape)
+        }
         country = country_of[code] = _country(code, shape, parts, countries, path)
         shapes[code] = only_areas(parts.get(country, shapely.Polygon()))
         others = sum(part.area for other, part in parts.items() if other != country)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from htapmosaic.core.arrays import Bools, Floats, distinct, positions_in
+from htapmosaic.core.arrays import Bools, Floats, distinct
 from htapmosaic.core.errors import listing
 from htapmosaic.core.grids import Points
 from htapmosaic.core.layers import Masses
@@ -49,19 +49,18 @@ def _is_near(
     """Whether the label's countries have a part of the point's 1° cell, or of one next to it."""
     shares, (height, width) = country_shares(boundaries, DEGREES), DEGREES.shape
     count, label_count = len(boundaries.codes), len(record.members)
-    on_borders = np.sort(shares.border_cell * count + shares.border_country)
-    pairs, pair = distinct(DEGREES.cells_at(lon, lat) * label_count + label)
+    pairs, pair = distinct(DEGREES.cells_at(lon, lat) * np.int64(label_count) + label)
     row, column = DEGREES.rows_and_columns(pairs // label_count)
     rows = (row[:, None] + np.repeat([-1, 0, 1], 3)).clip(0, height - 1)
-    around = rows * width + (column[:, None] + np.tile([-1, 0, 1], 3)) % width
+    around = (rows * width + (column[:, None] + np.tile([-1, 0, 1], 3)) % width).ravel()
+    at, entry = shares.border_entries(around)
+    of_pair = np.r_[np.arange(len(around)), at] // 9
+    there = np.r_[shares.owner[around], shares.border_country[entry]]
+    named = [
+        number * count + boundaries.position[code]
+        for number, codes in enumerate(record.members)
+        for code in codes
+    ]
     is_near = np.zeros(len(pairs), bool)
-    for rank in range(max(map(len, record.members))):
-        of_label = [
-            boundaries.codes.index(own[rank % len(own)]) if own else 0 for own in record.members
-        ]
-        country = np.array(of_label)[pairs % label_count, None]
-        is_near |= (shares.owner.take(around) == country).any(axis=1)
-        rest = np.flatnonzero(~is_near)
-        shared = positions_in(on_borders, around[rest] * count + country[rest])
-        is_near[rest] = (shared >= 0).any(axis=1)
+    is_near[of_pair[np.isin((pairs % label_count)[of_pair] * count + there, named)]] = True
     return is_near[pair]

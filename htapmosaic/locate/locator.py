@@ -85,12 +85,13 @@ class Locator:
         """The boundaries' codes, and then the other names under which mass may be booked."""
         self.zones: list[frozenset[Domain] | None] = [*self._zones.domains, None]
         """The domains that each zone lies in. None takes what is not on the record's terrain."""
-        self._unknown = self.countries.index(UNKNOWN_COUNTRY)
+        position = {code: number for number, code in enumerate(self.countries)}
+        self._unknown = position[UNKNOWN_COUNTRY]
         self._of_label = np.array(
-            [MIXED if own[1:] else self.countries.index(own[0]) for own in sole], np.int16
+            [MIXED if own[1:] else position[own[0]] for own in sole], np.int16
         )
         whole = (boundaries.regions.one_country(own) for own in sole)
-        self._country_of_label = np.array([self.countries.index(c) if c else MIXED for c in whole])
+        self._country_of_label = np.array([position[c] if c else MIXED for c in whole])
         self._contains = np.isin(boundaries.codes, list(record.contains or boundaries.codes))
         on_land = [terrain in record.terrains for terrain in ANYWHERE[: Terrain.OPEN_SEA]]
         self._needs_terrain = any(on_land) and not all(on_land)

@@ -146,7 +146,7 @@ def _records_digest(places: Places, kg: Floats, months: Ints) -> str:
     columns = [places.geometry.lon, places.geometry.lat, kg, months]
     names = sorted(places.countries.values) if places.countries else []
     if places.countries:
-        rank = np.array([names.index(name) for name in places.countries.values])
+        rank = np.searchsorted(names, places.countries.values)
         columns.append(rank[places.countries.index])
     records = np.array(columns, np.float32) + np.float32(0)  # the sum turns -0.0 into 0.0
     return digest(records[:, np.lexsort(records)], names)
