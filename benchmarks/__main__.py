@@ -7,7 +7,7 @@ import compileall
 import os
 from pathlib import Path
 
-from benchmarks import against_cdo, everyday, reading_text, regridding, scaling
+from benchmarks import against_cdo, everyday, reading_text, regridding, scaling, small_jobs
 from htapmosaic.core.resources import PACKAGE_FOLDER
 
 PARTS = {
@@ -18,6 +18,8 @@ PARTS = {
     "regridding": regridding.run,
     "text": reading_text.run,
     "scaling": scaling.run,
+    "places": scaling.run_places,
+    "small": small_jobs.run,
 }
 
 

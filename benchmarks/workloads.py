@@ -7,7 +7,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from htapmosaic.core.grids import GLOBE, LatLonGrid
+from htapmosaic.core.grids import GLOBE, Bounds, LatLonGrid
 from htapmosaic.core.periods import MONTH_NAMES
 from htapmosaic.core.substances import HTAP_SUBSTANCES
 from htapmosaic.countries.boundaries import load_boundaries
@@ -97,6 +97,21 @@ def two_source_recipe(
     )
     (folder / "two_sources.toml").write_text(text)
     return folder / "two_sources.toml"
+
+
+def crop_recipe(folder: Path, bounds: Bounds, resolution: float) -> str:
+    """The head of a recipe for a small target. It writes the field of `crop_source`, at 0.1°."""
+    grid = LatLonGrid.regular(bounds, 0.1)
+    tonnes = np.random.default_rng(0).lognormal(0, 2, grid.shape)
+    write_fields(folder / "crop.nc", grid, {"emissions": tonnes}, "t/yr")
+    return f"year = 2010\n[grid]\nresolution = {resolution}\nbounds = {list(bounds)}\n"
+
+
+def crop_source(name: str) -> str:
+    return (
+        f'[[source]]\nname = "{name}"\ninventory = "netcdf"\nfiles = "crop.nc"\nstand_in = true\n'
+        'variable = "emissions"\nsubstance = "NOx"\nsector = "ENERGY"\n'
+    )
 
 
 def write_fields(
