@@ -191,18 +191,18 @@ class Bookkeeper:
         if self.window:
             zones = np.where(self.window.holds(weights.cells), zones, np.int16(shape[0] - 1))
         runs = Runs(zones, weights.cells != OFF_GRID, weights.countries, shape=shape)
-        factors: dict[int, Floats] = {}
-        for key in np.flatnonzero(np.bincount(runs.values)).tolist():
+        keys, factors = runs.compact(), dict[int, Floats]()
+        for position, key in enumerate(keys.tolist()):
             if key not in self._factors:
                 zone, rest = divmod(key, math.prod(shape[1:]))
                 is_on_grid, country = divmod(rest, shape[2])
                 self._factors[key] = self._booked_as(zone, country, bool(is_on_grid))
             for number, factor in self._factors[key]:
                 if number not in factors:
-                    factors[number] = np.zeros(math.prod(shape))
-                factors[number][key] += factor
+                    factors[number] = np.zeros(len(keys))
+                factors[number][position] += factor
         kept = [number for number in factors if self._accounts.bookings[number].fate == KEPT]
-        return _Parts(weights, runs, factors, kept, self._locator)
+        return _Parts(weights, runs, keys, factors, kept, self._locator)
 
     def _booked_as(self, zone: int, country: int, is_on_grid: bool) -> list[tuple[int, float]]:
         if (domains := self._locator.zones[zone]) is None:
@@ -222,16 +222,18 @@ class Bookkeeper:
         for parts in all_parts:
             kg = parts.weights.kg(masses.kg)
             by_key = parts.runs.sums(kg)
-            by_zone = by_key.reshape(-1, 2, len(self._countries))
-            self._located_kg += by_zone[:-1].sum(axis=(0, 1))
-            self._passed_over_kg += float(by_zone[-1].sum())  # the last zone is None
+            count = len(self._countries)
+            zone, country = parts.keys // (2 * count), parts.keys % count
+            is_passed_over = zone == len(self._locator.zones) - 1  # the last zone is None
+            self._located_kg += sums_by(country, by_key * ~is_passed_over, count)
+            self._passed_over_kg += float(by_key[is_passed_over].sum())
             if parts.weights.far_abroad is not None:
                 findings.far_abroad_kg += float(parts.weights.far_abroad @ masses.kg)
             if not (boundaries.is_default or record.exclusion):
                 is_left_out = on_land_left_out(parts.weights.cells, boundaries, self._task.grid)
                 findings.left_out_kg += float(kg @ is_left_out)
             for number, factors in parts.factors.items():
-                by_country = (by_key * factors).reshape(-1, len(self._countries)).sum(axis=0)
+                by_country = sums_by(country, by_key * factors, count)
                 self._kg[number] += by_country
                 booking = self._accounts.bookings[number]
                 if self._writer is None or booking.reasons[0].why in _NOWHERE:
@@ -301,11 +303,14 @@ class _Parts:
         self,
         weights: Weights,
         runs: Runs,
+        keys: Ints,
         factors: dict[int, Floats],
         kept: list[int],
         locator: Locator,
     ) -> None:
         self.weights, self.runs, self.factors, self._kept = weights, runs, factors, kept
+        self.keys = keys
+        """For each factor, a flat index by zone, whether on the grid, and country."""
         self._geometry = locator.geometry
         self._chosen: dict[int, tuple[Ints | slice, Floats | None, Masses]] = {}
 

@@ -64,6 +64,12 @@ class Runs:
         self._counts = np.diff(self._starts, append=self._length)
         self.values = np.ravel_multi_index([index[self._starts] for index in indices], shape)
 
+    def compact(self) -> Ints:
+        """Returns the flat indices that occur. From now on, tables have entries only for these."""
+        occurring, self.values = distinct(self.values)
+        self._size = len(occurring)
+        return occurring
+
     def look_up(self, table: np.ndarray) -> np.ndarray:
         """As `table[index]`."""
         return table.take(self.values).repeat(self._counts)
