@@ -209,7 +209,7 @@ class _Run:
         return self._kept.get(output, lambda: kept_masses(self.mosaic, output))
 
     def _month_rows(self, output: Output) -> list[tuple[Any, ...]]:
-        """By whole countries, so that dividing one adds no doubt and takes none away."""
+        """Those of its accounts, by whole countries, so that regions change no finding."""
         country = self.mosaic.regions.country
         return [(country(code), *rest) for code, *rest in self.mosaic.accounts(output).month_rows()]
 

@@ -64,7 +64,7 @@ def _are_fluxes(values: Floats) -> bool:
 
 
 @dataclass
-class _Sightings:
+class _BadCells:
     """Cells of one bad kind: how many, and where the first was."""
 
     count: int = 0
@@ -77,7 +77,7 @@ class _Sightings:
 
 
 class _Integral:
-    """Works on the cells that should hold mass. The others need only be counted as zeros."""
+    """A file's mass by cell, month and country. Only the cells that should hold some are summed."""
 
     def __init__(self, mosaic: Mosaic, output: Output, parts: CountryCells) -> None:
         self._mosaic, self._output, self._parts = mosaic, output, parts
@@ -96,13 +96,15 @@ class _Integral:
         self._year_kg = np.zeros(len(self._cells))
         self.month_kg = np.zeros(12)
         self._sole_kg, self._shared_kg = np.zeros((2, len(parts.codes), 12))
-        self._seen = {kind: _Sightings() for kind in ("missing or non-finite", "negative", "stray")}
+        self._seen = {kind: _BadCells() for kind in ("missing or non-finite", "negative", "stray")}
 
     def add_months(self) -> None:
         last, months = None, list[int]()
         for month, values in enumerate(self._mosaic.flux_only_in(self._output, self._cells), 1):
             if values is None or not (values is last or _are_fluxes(values)):
-                values = self._sift(self._mosaic.flux(self._output, month).ravel(), month)
+                values = self._look_at_every_cell(
+                    self._mosaic.flux(self._output, month).ravel(), month
+                )
             if last is not None and values is not last:
                 self._add(last, months)
                 months = []
@@ -122,7 +124,7 @@ class _Integral:
         self._sole_kg[:, months] = np.outer(sole[:count], seconds)
         self._shared_kg[:, months] = np.outer(sums_by(country, kg_per_s[cell], count), seconds)
 
-    def _sift(self, flux: np.ndarray, month: int) -> Floats:
+    def _look_at_every_cell(self, flux: np.ndarray, month: int) -> Floats:
         """Notes every value that should not be there, and returns those of the expected cells."""
         is_finite = np.abs(flux) < _LARGEST_FLUX
         self._seen["missing or non-finite"].add(np.flatnonzero(~is_finite), month)

@@ -16,7 +16,6 @@ from htapmosaic.audit.compare_mosaics import with_mosaic, with_superseded
 from htapmosaic.audit.compare_published import with_published
 from htapmosaic.audit.compare_tables import with_table
 from htapmosaic.audit.frames import in_order, with_notes
-from htapmosaic.audit.groups import Groups
 from htapmosaic.audit.pairs import Comparison, Pair, Side
 from htapmosaic.audit.places import Places, spelt_out
 from htapmosaic.audit.selection import (
@@ -81,8 +80,7 @@ def compare(
         for name, other in others.items():
             both = [other, mosaic] if isinstance(other, Mosaic) else [mosaic]
             shared = Selection.of(both, year, substance, sector, country)
-            gathered = Groups.of(shared, groups) if "group" in keys else None
-            places[name] = Places(shared, "region" in keys, gathered)
+            places[name] = Places.of(shared, keys, groups)
         sums = _grid_sums(mosaic, others, places) if measure == "grid" else []
         comparisons = [_compared(ours, name, other, places[name]) for name, other in others.items()]
     notes = [note for comparison in comparisons for note in comparison.notes]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from htapmosaic.audit.country_cells import YearMasses
 from htapmosaic.audit.coverage import Alignment, align, borrowed_years
@@ -55,26 +56,19 @@ def matching_outputs(
     ours: Mosaic, other: Mosaic, selection: Selection, alignment: Alignment
 ) -> Iterator[tuple[Output, list[Output], list[Output]]]:
     """For each substance, common sector and year: our outputs and the other's, if it has any."""
-    gathered: dict[Output, list[Output]] = defaultdict(list)
-    for output in selection.outputs(ours):
-        if output.year in alignment.other_year:
-            common = Output(output.substance, alignment.our_sector[output.sector], output.year)
-            gathered[common] = [
-                o
-                for o in ours.outputs
-                if Output(o.substance, alignment.our_sector[o.sector], o.year) == common
-            ]
-    for common, own in gathered.items():
-        theirs = Output(common.substance, common.sector, alignment.other_year[common.year])
-        yield (
-            common,
-            own,
-            [
-                o
-                for o in other.outputs
-                if Output(o.substance, alignment.other_sector[o.sector], o.year) == theirs
-            ],
-        )
+    own = _by_common_output(ours, alignment.our_sector)
+    theirs = _by_common_output(other, alignment.other_sector)
+    chosen = (replace(o, sector=alignment.our_sector[o.sector]) for o in selection.outputs(ours))
+    for common in dict.fromkeys(chosen):
+        if (year := alignment.other_year.get(common.year)) is not None:
+            yield common, own[common], theirs[replace(common, year=year)]
+
+
+def _by_common_output(mosaic: Mosaic, common_sector: dict[str, str]) -> dict[Output, list[Output]]:
+    found = defaultdict(list)
+    for output in mosaic.outputs:
+        found[replace(output, sector=common_sector[output.sector])].append(output)
+    return found
 
 
 def with_mosaic(ours: Side, other: Mosaic, name: str, places: Places) -> Comparison:

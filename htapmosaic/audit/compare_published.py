@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from htapmosaic.audit.coverage import is_global
+from htapmosaic.audit.international import WORLD
 from htapmosaic.audit.pairs import Comparison, Pair, Side, scheme_caveats, year_caveats
 from htapmosaic.audit.places import Place, Places
 from htapmosaic.core.errors import listing
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.tables import read_table
 from htapmosaic.store.layout import Output
-
-WORLD = "WORLD"
 
 _KG_PER_GG = 1e6
 _NOTE = (

@@ -11,7 +11,6 @@ import numpy as np
 from htapmosaic.audit.country_cells import kept_masses, paired_cells
 from htapmosaic.audit.coverage import Alignment, align, is_same
 from htapmosaic.audit.frames import in_threads, kept_rows, with_notes
-from htapmosaic.audit.groups import Groups
 from htapmosaic.audit.places import Places, spelt_out
 from htapmosaic.audit.selection import (
     ALWAYS_BY,
@@ -65,9 +64,7 @@ def diff(
     keys += ["group"] * (bool(groups) and "group" not in keys)
     alignment = align(new, old, selection.years)
     notes = [*alignment.notes, *_notes(old, new, selection, alignment)]
-    places = Places(
-        selection, "region" in keys, Groups.of(selection, groups) if "group" in keys else None
-    )
+    places = Places.of(selection, keys, groups)
     old_rows, new_rows = map(places.of_rows, _aligned_rows(old, new, selection, alignment))
     parts = _parts(old_rows, new_rows, by_month="month" in keys)
     if "month" not in keys:

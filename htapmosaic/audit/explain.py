@@ -119,12 +119,15 @@ def _cell(mosaic: Mosaic, selection: Selection, cell: int) -> pd.DataFrame:
     keys = [*_KEYS, "fate", "reason"]
 
     def rows_of(output: Output) -> list[tuple]:
-        emissions = mosaic.emissions(output)
-        here = emissions.loc[(emissions.cell == cell) & (emissions.mass_kg > 0)][
-            [*keys[3:], "mass_kg"]
-        ]
-        key = (output.year, output.substance, output.sector)
-        return [(*key, *row) for row in here.itertuples(index=False, name=None)]
+        codes, groups, _ = mosaic.year_table(output, FATES)
+        key, found = (output.year, output.substance, output.sector), list[tuple]()
+        for _, booking, _, _, masses in groups:
+            here: Any = masses.taken((masses.index == cell) & (masses.kg > 0))
+            about = (booking.source, as_label(booking.categories), booking.fate, booking.reason)
+            found += [
+                (*key, codes[n], *about, kg) for n, kg in zip(here.label, here.kg, strict=True)
+            ]
+        return found
 
     rows = [row for some in in_threads(rows_of, selection.outputs(mosaic)) for row in some]
     rows = [
@@ -144,7 +147,7 @@ def _countries(mosaic: Mosaic, selection: Selection) -> pd.DataFrame:
     rows = []
     for output in filter(selection.has, (summary.output for summary in mosaic.summaries)):
         standings, booked = _by_code(mosaic, selection, output)
-        for region, codes in _alike(mosaic, selection, standings, booked).items():
+        for region, codes in _parts_that_fare_alike(mosaic, selection, standings, booked).items():
             own = next(filter(None, map(standings.get, codes)), [])
             found = list(_country(own, [pair for code in codes for pair in booked.get(code, ())]))
             for source in mosaic.manifest["recipe"]["sources"] if own and region != SEA else ():
@@ -180,7 +183,7 @@ def _by_code(
     return standings, booked
 
 
-def _alike(
+def _parts_that_fare_alike(
     mosaic: Mosaic,
     selection: Selection,
     standings: Mapping[str, list[Standing]],
@@ -251,7 +254,7 @@ def _profiles(mosaic: Mosaic, frame: pd.DataFrame, codes: pd.Series) -> list[str
     for *key, region, profile, kg in months[[*_KEYS, "region", "profile", "kg"]].to_numpy():
         spread[tuple(key)].append((region, profile, kg))
 
-    def largest_first(key: tuple, own: Sequence[str]) -> str:
+    def largest_first(key: tuple, own: set[str]) -> str:
         sums: dict[str, float] = defaultdict(float)
         for _, profile, kg in (row for row in spread[key] if row[0] in own):
             sums[profile] += kg
@@ -259,4 +262,4 @@ def _profiles(mosaic: Mosaic, frame: pd.DataFrame, codes: pd.Series) -> list[str
 
     is_kept = frame.fate == KEPT if "fate" in frame else frame.kept_kg > 0
     rows = zip(frame[_KEYS].itertuples(index=False, name=None), codes, is_kept, strict=True)
-    return [largest_first(key, own) if kept else "" for key, own, kept in rows]
+    return [largest_first(key, set(own)) if kept else "" for key, own, kept in rows]

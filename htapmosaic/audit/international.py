@@ -35,7 +35,10 @@ def international_rows(mosaic: Mosaic, rows: pd.DataFrame) -> pd.Series:
 
 
 def world_sectors(mosaic: Mosaic) -> list[str]:
-    """Their fuel is counted where it is sold, so only the world's sum matches their mass."""
+    """Those of international ships and flights.
+
+    Their fuel is counted where it is sold, so only the world's sum of it matches their mass.
+    """
     return [
         sector.name
         for sector in mosaic.scheme.sectors.values()

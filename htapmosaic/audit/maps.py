@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from htapmosaic.audit.coverage import align
-from htapmosaic.audit.frames import STAND_IN, kept_emissions
+from htapmosaic.audit.frames import STAND_IN
 from htapmosaic.audit.selection import Folder, Names, Selection, Years, opened
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.atomic import whole_file
@@ -42,11 +42,9 @@ def annual_kg(
     """The sum of these outputs in each cell, in the grid's shape."""
     kg = np.zeros(mosaic.grid.size)
     for output in outputs:
-        emissions = mosaic.emissions(output)
-        wanted = emissions.fate.isin(fates).to_numpy()
-        if source is not None:
-            wanted = wanted & (emissions.source == source).to_numpy()
-        np.add.at(kg, emissions.cell.to_numpy()[wanted], emissions.mass_kg.to_numpy()[wanted])
+        for group in mosaic.year_table(output, fates).groups:
+            if source in (None, group.booking.source):
+                np.add.at(kg, group.masses.index, group.masses.kg)
     return kg.reshape(mosaic.grid.shape)
 
 
@@ -82,10 +80,10 @@ def source_map(
     outputs, about = _one_field(mosaic, substance, sector, year)
     kg_of: dict[str, Floats] = {}
     for output in outputs:
-        for source, emissions in kept_emissions(mosaic, output).groupby("source", observed=True):
-            if source not in kg_of:
+        for group in mosaic.year_table(output, [KEPT]).groups:
+            if (source := group.booking.source) not in kg_of:
                 kg_of[source] = np.zeros(mosaic.grid.size, "f4")
-            np.add.at(kg_of[source], emissions.cell.to_numpy(), emissions.mass_kg.to_numpy("f4"))
+            np.add.at(kg_of[source], group.masses.index, group.masses.kg.astype("f4"))
     winner, most_kg = np.full(mosaic.grid.size, NO_SOURCE, "i2"), np.zeros(mosaic.grid.size, "f4")
     for position, source in enumerate(mosaic.sources):
         if source in kg_of:

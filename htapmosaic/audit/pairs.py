@@ -73,7 +73,7 @@ class Side:
         )
 
     def are_ships(self, outputs: Iterable[Output]) -> bool:
-        """Pairs have no categories, so whole sectors count with HTAP's oceans or not."""
+        """Whether all are sectors of international ships, which HTAP counts with the oceans."""
         return all(
             self.mosaic.scheme.sectors[o.sector].is_international
             and has_ships(self.mosaic, o.substance, o.sector, UNKNOWN_CATEGORY)

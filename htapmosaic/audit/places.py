@@ -6,13 +6,14 @@ So whatever is reckoned place by place does not change when a country is divided
 
 from __future__ import annotations
 
+import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from htapmosaic.audit.groups import Groups
-from htapmosaic.audit.selection import Selection
+from htapmosaic.audit.selection import Names, Selection
 from htapmosaic.core.errors import listing
 
 if TYPE_CHECKING:
@@ -42,12 +43,24 @@ class Places:
     by_region: bool = False
     groups: Groups | None = None
 
+    @classmethod
+    def of(
+        cls, selection: Selection, by: Collection[str], groups: Names | os.PathLike[str]
+    ) -> Places:
+        """Those that a result with the columns `by` needs."""
+        return cls(
+            selection, "region" in by, Groups.of(selection, groups) if "group" in by else None
+        )
+
     def key(self, code: str, is_ship: bool = False) -> str:
         """That of the place which a code belongs to. Empty if it is not selected."""
         return self.holding([code], is_ship)
 
     def holding(self, codes: Collection[str], is_ship: bool = False) -> str:
-        """The key for a figure that cannot be divided. Regions in it go with their country."""
+        """The key for one figure of several codes. Empty unless all of them are selected.
+
+        A region goes with its country if both are among them.
+        """
         selection, country = self.selection, self.selection.names.regions.country
         own = dict.fromkeys(map(selection.shared_code, codes))
         heads = [code for code in own if country(code) == code or country(code) not in own]

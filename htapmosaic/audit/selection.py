@@ -32,6 +32,7 @@ def opened(folder: Folder) -> Mosaic:
 
 
 def words(names: Names | Years) -> list[str]:
+    """The distinct names, however they were given."""
     if names is None:
         return []
     items = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
@@ -54,6 +55,7 @@ def chosen(names: Iterable[str], known: Sequence[str], kind: str) -> list[str]:
 
 
 def grouping(by: Names, allowed: Sequence[str]) -> list[str]:
+    """The columns that `by` names, without those that every result has."""
     columns = chosen(words(by), [*allowed, *ALWAYS_BY], "`by` column")
     return [column for column in columns if column not in ALWAYS_BY]
 
@@ -115,6 +117,7 @@ class Selection:
         return self.unshared.get(code, code)
 
     def takes(self, code: str, is_ship: bool = False) -> bool:
+        """Whether the mass under this code is chosen. Ships may go with other groups than land."""
         chosen = self.with_ships if is_ship else self.countries
         return not self.countries or self.shared_code(code) in chosen
 
@@ -138,7 +141,7 @@ class Selection:
 
 
 def _unshared_regions(mosaics: Sequence[Mosaic]) -> dict[str, str]:
-    """With their countries."""
+    """The regions that some of the mosaics lack, each with its country."""
     regions = [mosaic.regions.country_of for mosaic in mosaics]
     return {
         code: country

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from htapmosaic.audit import rates
 from htapmosaic.audit.frames import in_order, kept_rows, with_notes, with_ships
-from htapmosaic.audit.groups import Groups
 from htapmosaic.audit.international import international_rows
 from htapmosaic.audit.percentiles import PERCENTILES_NOTE, with_percentiles
 from htapmosaic.audit.places import Places, spelt_out
@@ -22,7 +21,7 @@ from htapmosaic.audit.selection import (
     opened,
     words,
 )
-from htapmosaic.audit.uncertainty import UNCERTAINTY_NOTE, with_classes, with_statistics
+from htapmosaic.audit.uncertainty import UNCERTAINTY_NOTE, with_classes, with_state_of_statistics
 from htapmosaic.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,9 +77,7 @@ def totals(
         if "fate" in keys
         else kept_rows(mosaic, "month" in keys)
     )
-    places = Places(
-        selection, "region" in keys, Groups.of(selection, groups) if "group" in keys else None
-    )
+    places = Places.of(selection, keys, groups)
     rows = places.of_rows(selection.rows(rows))
     if sources := chosen(words(source), mosaic.sources, "source"):
         rows = rows[rows.source.isin(sources)]
@@ -88,7 +85,7 @@ def totals(
 
     def labelled(frame: pd.DataFrame) -> pd.DataFrame:
         frame = spelt_out(frame)
-        return with_statistics(frame) if uncertainty else frame
+        return with_state_of_statistics(frame) if uncertainty else frame
 
     columns = [*keys, *ALWAYS_BY]
     if per is None:

@@ -20,7 +20,7 @@ UNCERTAINTY_NOTE = (
 _WELL, _POORLY = "well maintained", "poorly maintained"
 
 
-def with_statistics(frame: pd.DataFrame) -> pd.DataFrame:
+def with_state_of_statistics(frame: pd.DataFrame) -> pd.DataFrame:
     """Adds `statistics`, the paper's group of each row's country."""
     table = read_table(data_folder("sources") / "published" / "well_maintained.csv", ["country"])
     is_well = frame.country.isin(table.text("country"))

@@ -45,7 +45,7 @@ def iso3_of_iso2() -> dict[str, str]:
 
 @cache
 def country_names() -> dict[str, list[str]]:
-    """By code. The usual name comes first."""
+    """The names of each shipped country and overseas part, by its code, the usual one first."""
     table = read_table(data_folder("country_masks") / "names.csv", ["code", "names"], separator=",")
     return {
         code: own.split("|") for code, own in zip(*map(table.text, ("code", "names")), strict=True)

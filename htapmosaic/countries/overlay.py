@@ -125,7 +125,7 @@ def _around(shape: Any) -> str:
 
 
 def _divided(country: str, land: Any, regions: Mapping[str, Any]) -> dict[str, Any]:
-    """Shapes that do not overlap and that add up to the country."""
+    """The regions and the rest of the country, as shapes that do not overlap and add up to it."""
     import shapely
 
     shapes = np.array(list(regions.values()))

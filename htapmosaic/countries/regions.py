@@ -30,7 +30,7 @@ class Regions:
         return country if self.parts(country) == frozenset(codes) else None
 
     def named(self, codes: Iterable[str]) -> list[str]:
-        """In the same order, but with a country in place of its parts where it has them all."""
+        """The codes for a message: a country stands in for its parts if all are among them."""
         own = dict.fromkeys(codes)
         whole = {country for country, parts in self._parts.items() if parts <= own.keys()}
         return list(dict.fromkeys(c if (c := self.country(o)) in whole else o for o in own))

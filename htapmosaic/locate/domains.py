@@ -117,6 +117,17 @@ def zones_of(geometry: Geometry, edges: Edges) -> Zones:
     return _zones.get((geometry.key, edges), lambda: Zones(geometry, edges))
 
 
+class ZoneParts(NamedTuple):
+    """Parts of places, each in one zone."""
+
+    position: Ints
+    """That of its place, among those that were asked for."""
+    zone: Ints
+    share: Floats
+    pieces: Ints
+    """For the last parts, which are of cut places: their positions in `Zones.pieces`."""
+
+
 class Zones:
     """A zone is all that lies in the same domains. What an edge runs through is cut into pieces."""
 
@@ -152,10 +163,19 @@ class Zones:
     def at(self, index: Ints) -> Ints:
         return self.of_place.take(index) if len(self.of_place) else np.zeros(len(index), np.int16)
 
-    def pieces_of(self, index: Ints) -> tuple[Ints, Ints]:
-        """For places that are cut: pairs of a position in `index` and one of its pieces."""
-        first = np.searchsorted(self.piece_of, index)
-        return expand_ranges(first, np.searchsorted(self.piece_of, index, side="right") - first)
+    def parts(self, index: Ints) -> ZoneParts:
+        """The whole places among these, and then the pieces of those that are cut."""
+        zone = self.at(index)
+        whole, cut = np.flatnonzero(zone != CUT), np.flatnonzero(zone == CUT)
+        first = np.searchsorted(self.piece_of, index[cut])
+        stop = np.searchsorted(self.piece_of, index[cut], side="right")
+        position, piece = expand_ranges(first, stop - first)
+        return ZoneParts(
+            np.r_[whole, cut[position]],
+            np.r_[zone[whole], self.piece_zone[piece]],
+            np.r_[np.ones(len(whole)), self.piece_share[piece]],
+            piece,
+        )
 
     def _may_enter(self, domain: Domain, zones: Ints) -> Bools:
         """Whether the domain matters in each of these zones. It does not for `CUT`."""

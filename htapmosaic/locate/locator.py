@@ -112,12 +112,12 @@ class Locator:
             block = slice(first, min(first + length, count))
             is_plain = np.zeros(block.stop - first, bool)
             if isinstance(self.geometry, LatLonGrid | Points):
-                yield self._plain(masses, block, is_plain)
+                yield self._of_plain_places(masses, block, is_plain)
             if not is_plain.all():
-                yield self._closer(masses, first + np.flatnonzero(~is_plain))
+                yield self._of_other_places(masses, first + np.flatnonzero(~is_plain))
 
-    def _plain(self, masses: Masses, block: slice, is_plain: Bools) -> Weights:
-        """The places that need no closer look, which it marks in `is_plain`."""
+    def _of_plain_places(self, masses: Masses, block: slice, is_plain: Bools) -> Weights:
+        """A plain place has one country and zone in each target cell. `is_plain` is set here."""
         index, parts = masses.index[block], _Table()
         position: Ints | slice = slice(None)
         if (cells := whole_cells(self.geometry, index, self._target)) is None:
@@ -145,7 +145,7 @@ class Locator:
             position = chosen if isinstance(position, slice) else position[chosen]
         if not isinstance(position, slice):
             entries = position + block.start if block.start else position
-        return self._finished(parts, entries, len(masses.index))
+        return self._as_weights(parts, entries, len(masses.index))
 
     def _labelled(self, label: Ints, cells: Ints) -> Ints:
         """The labels' countries. `MIXED` where the place must tell which of several it is."""
@@ -156,7 +156,7 @@ class Locator:
             country[several[is_far]] = self._country_of_label.take(label[several[is_far]])
         return country
 
-    def _closer(self, masses: Masses, entries: Ints) -> Weights:
+    def _of_other_places(self, masses: Masses, entries: Ints) -> Weights:
         """Cut places at the edges of domains, lay them on the common grid, and split by country."""
         scales = self._scales
         parts = self._on_common_grid(masses.index[entries])
@@ -182,21 +182,22 @@ class Locator:
         far_abroad = (
             sums_by(parts["entry"][far], parts["weight"][far], count) if far.any() else None
         )
-        return self._finished(parts, parts["entry"], count, far_abroad)
+        return self._as_weights(parts, parts["entry"], count, far_abroad)
 
     def _on_common_grid(self, index: Ints) -> _Table:
-        """`country` is that of a point or of a piece of a shape, and `MIXED` for the rest."""
-        zones, zone = self._zones, self._zones.at(index)
-        whole, cut = np.flatnonzero(zone != CUT), np.flatnonzero(zone == CUT)
-        position, piece = zones.pieces_of(index[cut])
-        found = []
-        for geometry, place, entry, own_zone, share in (
-            (self.geometry, index[whole], whole, zone[whole], np.ones(len(whole))),
-            (zones.pieces, piece, cut[position], zones.piece_zone[piece], zones.piece_share[piece]),
+        """These places' parts by zone and by cell of `Scales.common`.
+
+        Points and pieces of shapes get their country here. The others have `MIXED`.
+        """
+        position, zone, share, pieces = self._zones.parts(index)
+        whole_count, found = len(position) - len(pieces), []
+        for geometry, place, own in (
+            (self.geometry, index[position[:whole_count]], slice(whole_count)),
+            (self._zones.pieces, pieces, slice(whole_count, None)),
         ):
             if not len(place):
                 continue
-            parts = {"entry": entry, "zone": own_zone, "weight": share}
+            parts = {"entry": position[own], "zone": zone[own], "weight": share[own]}
             parts["country"] = np.full(len(place), MIXED, np.int16)
             if isinstance(geometry, Points):
                 lon, lat = geometry.lon[place], geometry.lat[place]
@@ -243,10 +244,10 @@ class Locator:
         rest |= {"country": country, "weight": rest["weight"] * share, "is_far": is_far}
         return _joined([_taken(known, is_known), rest])
 
-    def _finished(
+    def _as_weights(
         self, parts: _Table, entries: Ints | slice, count: int, far_abroad: Floats | None = None
     ) -> Weights:
-        """Set aside what is not on the record's terrain, and join what has come together."""
+        """Set aside what is not on the record's terrain, and join parts that are alike."""
         from scipy.sparse import coo_array
 
         cells, countries, zones = parts["cell"], parts["country"], parts["zone"]

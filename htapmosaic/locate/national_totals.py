@@ -40,6 +40,7 @@ def _bounds(record: Record) -> Bounds:
 
 
 def _as_in_the_file(record: Record, boundaries: Boundaries) -> dict[str, float]:
+    """Kilograms by country, before any factor."""
     if (stated := record.kg_by_label) is not None:
         totals: dict[str, float] = defaultdict(float)
         for kg, members in zip(stated.values(), record.members, strict=True):

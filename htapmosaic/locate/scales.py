@@ -95,6 +95,7 @@ class Scales:
         return terrain.reshape(around.shape)[np.ix_(rows, columns)].ravel()
 
     def _sole(self, values: Ints) -> Ints:
+        """From a value for each cell of `shares`, each target cell's only value, or `MIXED`."""
         if self._share_grid.key == self._target.key:
             return values
         low = values.reshape(self._share_grid.shape)[np.ix_(*self._lying_in(self._share_grid))]
@@ -120,7 +121,7 @@ class Scales:
 
 
 def joined_edges(target: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Without those of the others that lie outside the target, or all but on an edge of it."""
+    """The target's edges, and those of the others that lie clearly between two of them."""
     after = np.searchsorted(target, others).clip(1, len(target) - 1)
     is_new = (others > target[after - 1] + 1e-6) & (others < target[after] - 1e-6)
     return np.union1d(target, others[is_new])

@@ -101,6 +101,7 @@ class _Separable:
         self._tables = [_as_table(matrix) for matrix in matrices]
         self._on_grid = [matrix.sum(axis=1) for matrix in matrices]
         self.most = math.prod(len(targets) for targets, _ in self._tables)
+        """The greatest number of target cells that one source cell overlaps."""
         self.is_same_lattice = all(
             (matrix.data == 1).all() and len(np.unique(matrix.indices)) == matrix.nnz
             for matrix in matrices

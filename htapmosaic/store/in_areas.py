@@ -10,7 +10,7 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats, Ints, distinct, ratio, sums_by
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.reasons import Booking, Why
-from htapmosaic.locate.domains import CUT, Domain, Edges, Zones, zones_of
+from htapmosaic.locate.domains import Domain, Edges, Zones, zones_of
 from htapmosaic.regrid.outlines import Area
 from htapmosaic.store.kept import KeptMass
 
@@ -37,7 +37,7 @@ def in_areas(
         stated = [domain for own in domains.values() for domain in own if domain.stated]
         if stated and len(zones.piece_of):
             zones = zones_of(grid, Edges((*area_of, *stated)))
-        position, zone, share = _parts(zones, kept.cell[cells])
+        position, zone, share, _ = zones.parts(kept.cell[cells])
         if stated and len(cut := np.flatnonzero(share < 1)):
             possible = _possible([booking for booking, _ in kept.origins], zones, domains)
             is_possible = possible[kept.origin[cells[position[cut]]], zone[cut]]
@@ -46,7 +46,7 @@ def in_areas(
         located.append((zones, cells[position], zone, share))
     if kept.points and len(points):
         zones = zones_of(kept.points.taken(points), Edges(tuple(area_of)))
-        position, zone, share = _parts(zones, np.arange(len(points)))
+        position, zone, share, _ = zones.parts(np.arange(len(points)))
         located.append((zones, points[position], zone, share))
 
     parts, numbers = [], dict[frozenset[Area], int]()
@@ -81,15 +81,3 @@ def _shared_among(possible: Bools, position: Ints, share: Floats) -> Floats:
     """The possible parts of a cell share all of it. If it has none, the shares stay."""
     whole = sums_by(position, share * possible, int(position.max()) + 1)[position]
     return np.where(whole > 0, ratio(share * possible, whole), share)
-
-
-def _parts(zones: Zones, places: Ints) -> tuple[Ints, Ints, Floats]:
-    """For each part of a place: its position in `places`, its zone and its share."""
-    zone = zones.at(places)
-    whole, cut = np.flatnonzero(zone != CUT), np.flatnonzero(zone == CUT)
-    position, piece = zones.pieces_of(places[cut])
-    return (
-        np.r_[whole, cut[position]],
-        np.r_[zone[whole], zones.piece_zone[piece]],
-        np.r_[np.ones(len(whole)), zones.piece_share[piece]],
-    )

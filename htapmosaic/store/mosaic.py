@@ -238,7 +238,11 @@ class Mosaic:
 
     @cached_property
     def names(self) -> CountryNames:
-        return country_names(self)
+        """Its countries and regions, with the shipped groups and those of its recipe."""
+        names = CountryNames(self.shares.codes, regions=self.regions)
+        for group, codes in self.manifest["recipe"]["groups"].items():
+            names.define(group, codes)
+        return names
 
     @property
     def country_attributes(self) -> dict[str, dict[str, Any]]:
@@ -281,16 +285,6 @@ class Mosaic:
         if failure is not None:
             cause = "the file is damaged" if path.exists() else "the file is missing"
             raise InputError(cause, _REBUILD, path) from failure
-
-
-def country_names(*mosaics: Mosaic) -> CountryNames:
-    """The mosaics' countries and regions, with the shipped groups and those of their recipes."""
-    regions = {code: own for m in mosaics for code, own in m.regions.country_of.items()}
-    names = CountryNames([c for m in mosaics for c in m.shares.codes], regions=Regions(regions))
-    for mosaic in mosaics:
-        for group, codes in mosaic.manifest["recipe"]["groups"].items():
-            names.define(group, codes)
-    return names
 
 
 def _identity(folder: Path) -> tuple[int, int, int] | None:
