@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from htapmosaic.core import limits
 from htapmosaic.core.errors import InputError
-from htapmosaic.core.tables import read_table
+from htapmosaic.core.tables import read_table, workbooks
 from tests.support.resaved import RESAVED, resave
 
 CLEAN = "country,name,value\nNA,Windhoek,1234.5\nCH,Zürich,0.125\nDE,Köln,7\n"
@@ -179,6 +179,22 @@ def test_a_formula_that_was_never_calculated_is_no_empty_cell(tmp_path):
     book.save(path := tmp_path / "book.xlsx")
     with pytest.raises(InputError, match="row 2: the formula =1/2 has no stored result"):
         read_table(path, ["name", "value"]).numbers("value", blank=1)
+
+
+@pytest.mark.parametrize(
+    ("cell", "is_quick"), [("Z39999", True), ("AB900", True), ("Z50000", False), ("XFD99", False)]
+)
+def test_a_far_cell_keeps_a_workbook_from_the_reader_that_allots_them_all(
+    tmp_path, monkeypatch, cell, is_quick
+):
+    """A small file may span about a million cells."""
+    book, used = openpyxl.Workbook(), []
+    book.active[cell] = 1
+    book.save(path := tmp_path / "book.xlsx")
+    monkeypatch.setattr(workbooks, "_by_calamine", lambda _: used.append(1) or [["quick", ""]])
+    monkeypatch.setattr(workbooks, "_by_openpyxl", lambda _: [])
+    workbooks.sheet_texts(path)
+    assert bool(used) == is_quick
 
 
 LARGE_ROWS = 24_000

@@ -60,11 +60,21 @@ def _is_plain(archive: zipfile.ZipFile) -> bool:
             continue
         has_sheets = True
         has_errors = b'"e"' in xml or b"'e'" in xml
-        if has_errors or b":sheetData" in xml or _ODD_CELL.search(xml):
+        if has_errors or b":sheetData" in xml or _FORMULA_WITHOUT_RESULT.search(xml):
             return False
-        if _FORMULA_WITHOUT_RESULT.search(xml) or _area(xml) > len(xml) / 4 + 2**20:
+        if not _cells_fit(xml, len(xml) // 4 + 2**20):
             return False
     return has_sheets
+
+
+def _cells_fit(xml: bytes, most_cells: int) -> bool:
+    """Whether each cell says where it is, and all lie within an area of so many cells."""
+    # One search settles the usual sheet, which has no column beyond Z.
+    rows = b"%d" % (most_cells // 26)
+    fewer = b"(?:[0-9]{1,%d}|[0-%c][0-9]{%d})" % (len(rows) - 1, rows[0] - 1, len(rows) - 1)
+    if not re.search(rb'<c(?! r="[A-Z]%b")[\s/>]' % fewer, xml):
+        return True
+    return not _ODD_CELL.search(xml) and _area(xml) <= most_cells
 
 
 def _area(xml: bytes) -> int:
