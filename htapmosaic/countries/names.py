@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from htapmosaic.core.errors import InputError, listing, suggestion
@@ -57,6 +57,7 @@ def _codes_of_names() -> dict[str, str]:
     return {_folded(name): code for code, names in country_names().items() for name in names}
 
 
+@lru_cache(4096)
 def _folded(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name.casefold().replace("&", " and "))
     words = re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))

@@ -1,4 +1,4 @@
-"""A rebuild works only in the tiles that a change touches, and gives what a fresh build does."""
+"""A rebuild or a scenario works only in the tiles that change, with the same result."""
 
 import shutil
 
@@ -256,3 +256,21 @@ def test_a_factor_that_makes_impossible_mass_is_refused_in_a_rebuild_too(tmp_pat
     world.sources[0]["scale"] = 1e13
     with pytest.raises(htapmosaic.InputError, match="impossibly large"):
         world.build(jobs=1)
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 2**32))
+def test_a_scenario_changes_its_country_and_month_and_copies_the_rest(tmp_path_factory, seed):
+    world = Editor(tmp_path_factory.mktemp("world"), seed).world
+    world.build(jobs=1)
+    header, changed = "country,sector,substance,month,factor", world.folder / "changed"
+    table = world.write_table("cut.csv", header, [("BBB", "*", "*", "Jul", 0.25)])
+    htapmosaic.scenario(world.output, world.folder / table, changed, jobs=1)
+    for month, factor in ((6, 1), (7, 0.25)):
+        expected = kept_in(world.output, OUTPUT, month)
+        expected.loc[expected.country == "BBB", "mass_kg"] *= factor
+        assert_same_sums(kept_in(changed, OUTPUT, month), expected, rel=1e-4)
+        in_file = file_kg(changed / OUTPUT.file)[month - 1].ravel()
+        in_cells = np.bincount(expected.cell, expected.mass_kg, len(in_file))
+        assert in_file == approx(in_cells, rel=1e-6)
+    assert run("check", changed).exit_code == 0
