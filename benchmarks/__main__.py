@@ -7,7 +7,7 @@ import compileall
 import os
 from pathlib import Path
 
-from benchmarks import against_cdo, everyday, reading_text, regridding, scaling, small_jobs
+from benchmarks import against_cdo, everyday, exports, reading_text, regridding, scaling, small_jobs
 from htapmosaic.core.resources import PACKAGE_FOLDER
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "cdo-demo": lambda work: against_cdo.run(work, "demo"),
     "cdo-four": lambda work: against_cdo.run(work, "dense", against_cdo.FOUR_FILES),
     "everyday": everyday.run,
+    "exports": exports.run,
     "regridding": regridding.run,
     "text": reading_text.run,
     "scaling": scaling.run,
