@@ -13,7 +13,6 @@ from htapmosaic.exporting.hourly_line import HourlyLine
 from htapmosaic.exporting.settings import model_settings
 from htapmosaic.exporting.tags import REST
 
-STACK_FILE = "stack_groups"
 _LONGEST_LABEL = 32
 _LONGEST_ISAM_LIST = 96
 _ISAM_OWN_TAGS = ("BCO", "ICO", "OTH", "BID")
@@ -42,7 +41,7 @@ class Stream:
         return f"{self.stem()}{day(start)}.nc"
 
     def stack_file(self, start: datetime) -> str:
-        return f"{self.stem(STACK_FILE)}{day(start)}.nc"
+        return f"{self.stem('stack_groups')}{day(start)}.nc"
 
 
 def day(time: datetime) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache, partial
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -22,6 +23,7 @@ from htapmosaic.exporting.hours import HourProfiles, Week
 from htapmosaic.exporting.job import Job, table_substance
 from htapmosaic.exporting.line import Line
 from htapmosaic.exporting.mechanism import NUMBER, PARTICLE, Mechanism, Species
+from htapmosaic.exporting.record_files import RecordFile
 from htapmosaic.exporting.regridding import Rates
 from htapmosaic.exporting.speciation import Portion, Speciated
 from htapmosaic.exporting.stacks import Stacks, release_bands_m, shares_below
@@ -114,6 +116,8 @@ class HourlyLine(Line):
         self._in_cells: dict[Species, list[_Term]] = defaultdict(list)
         self._at_stacks: dict[Species, list[_Term]] = defaultdict(list)
         self._lowered: dict[str, None] = {}
+        self.files: dict[Path, RecordFile] = {}
+        """The writer enters its files of emissions here, for reading them back."""
 
         years = {self._source_of(time)[0] for time in self._hours_of_record}
         self.stacks = Stacks(job, self.regridder, (o for o in self.contents if o.year in years))

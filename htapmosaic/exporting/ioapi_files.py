@@ -81,12 +81,12 @@ class IoapiFile:
         flags = Field("TFLAG", "<YYYYDDD,HHMMSS>", about_flags, INTEGER)
         variables = [_variable(flags, ("TSTEP", "VAR", "DATE-TIME"))]
         variables += [_variable(field, ("TSTEP", "LAY", "ROW", "COL")) for field in fields]
-        self._file = RecordFile(path, dimensions, attributes, variables, len(times))
+        self.records = RecordFile(path, dimensions, attributes, variables, len(times))
 
     def write(self, time: datetime, fields: Iterable[tuple[str, np.ndarray]]) -> None:
         """What is left out is zero."""
         flags = ("TFLAG", np.tile(_flag(time), self._count))
-        self._file.write(chain([flags], fields), self._times.index(time))
+        self.records.write(chain([flags], fields), self._times.index(time))
 
 
 def _variable(field: Field, dimensions: tuple[str, ...]) -> Variable:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from htapmosaic.core.arrays import Floats, Ints, distinct
+from htapmosaic.core.arrays import Bools, Floats, Ints, distinct
 from htapmosaic.core.grids import Points
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.core.remarks import warn
@@ -42,12 +42,12 @@ class Placed:
         mixtures = [[(Kind(), 1.0)]]
         if kinds is not None and len(entry):
             zone = regridder.zones_of(kept.cell[entry], place, points) if by_zone else mixture
-            bands, own_bands = _own_bands(points) if points else ([None], mixture)
-            if points and stacks:
-                # The hourly line, or the model, raises these plumes.
-                is_stack = (stack := stacks.numbers(points)) >= 0
-                place = np.where(is_stack, regridder.grid.size + stack, place)
-                bands, own_bands = [*bands, SURFACE], np.where(is_stack, len(bands), own_bands)
+            bands: list[Bands | None] = [None]
+            own_bands = mixture
+            if points:
+                stack = stacks.numbers(points) if stacks else np.full(points.size, -1)
+                place = np.where(stack >= 0, regridder.grid.size + stack, place)
+                bands, own_bands = _own_bands(points, is_stack=stack >= 0)
             names = zone_names() if by_zone else [Kind().zone]
             shape = (len(kept.origins), len(bands), len(names))
             keys, mixture = distinct(
@@ -76,15 +76,18 @@ class Placed:
         return Rates(self._placement.matrix(kg, month_seconds(year)[month - 1]), self._shares)
 
 
-def _own_bands(points: Points) -> tuple[list[Bands | None], Ints]:
-    """The points' release heights, and each point's number among them. The first is None."""
+def _own_bands(points: Points, is_stack: Bools) -> tuple[list[Bands | None], Ints]:
+    """The points' release heights, and each point's number among them. None is for no height.
+
+    Stacks count as at the surface, since the hourly line, or the model, raises their plumes.
+    """
     if lacks_exhaust(points):
         warn(
             "Some stacks lack a diameter, temperature or velocity, so their mass is released at "
             "the stack's top. Give these columns, or the height of release as `height_m`."
         )
     heights_m, number = release_bands_m(points), np.zeros(points.size, np.int32)
-    is_known = ~np.isnan(heights_m[:, 0])
+    is_known = ~np.isnan(heights_m[:, 0]) & ~is_stack
     pairs, position = np.unique(heights_m[is_known] @ [1, 1j], return_inverse=True)
-    number[is_known] = position + 1
-    return [None, *((Band(pair.real, pair.imag, 1),) for pair in pairs.tolist())], number
+    number[is_known], number[is_stack] = position + 1, len(pairs) + 1
+    return [None, *((Band(pair.real, pair.imag, 1),) for pair in pairs.tolist()), SURFACE], number

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,6 +47,7 @@ class RecordFile:
         records: int,
     ) -> None:
         self._path, self._kinds = path, {own.name: own.kind for own in variables}
+        self._layers: dict[tuple[str, int], int] = {}
         sizes = {own.name: _size_bytes(own, dimensions) for own in variables}
         of_records = [own.name for own in variables if dimensions[own.dimensions[0]] == RECORDS]
         self._record_bytes = sum(sizes[name] for name in of_records)
@@ -71,6 +72,16 @@ class RecordFile:
                 if values.size:
                     file.seek(self._starts[name] + record * self._record_bytes)
                     file.write(np.ascontiguousarray(values, self._kinds[name]).data)
+                    self._layers[name, record] = len(values) if values.ndim == 3 else 1
+
+    def read_written(self, variable: Any) -> Iterator[tuple[int, np.ndarray]]:
+        """Each record of one of the library's variables, up to the highest layer that was written.
+
+        The rest is a hole in the file: zeros, which would take as long to read as values.
+        """
+        for record in range(len(variable)):
+            if layers := self._layers.get((variable.name, record)):
+                yield record, variable[record, :layers]
 
 
 def _size_bytes(variable: Variable, dimensions: Mapping[str, int]) -> int:

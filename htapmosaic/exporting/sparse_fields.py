@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xxhash
 from isal import isal_zlib
 
 from htapmosaic.core.arrays import Floats, Ints
@@ -44,16 +46,27 @@ class SparseChunks:
             tiling.corners[number]: slice(ends[number] - counts[number], ends[number])
             for number in np.flatnonzero(counts).tolist()
         }
+        self._latest: dict[Hashable, tuple[bytes, bytes]] = {}
+        """By field and corner: the checksum of the values last deflated, and their chunk."""
 
-    def deflated(self, values: Floats) -> Chunks:
-        """From a value for each of the cells. One tile serves all, and stays in the cache."""
+    def deflated(self, values: Floats, field: Hashable = None) -> Chunks:
+        """From a value for each of the cells. Several threads may call this at once.
+
+        A chunk that is as it was in the `field`'s last month is not deflated again.
+        """
         values, chunks = values.astype("<f4").take(self._order), []
-        field = TiledField(self._one_tile, np.zeros(self._one_tile.shape, "<f4"), np.ones(1, bool))
-        tile = field.tiles.reshape(-1)
+        # One tile serves all chunks, and so stays in the processor's cache.
+        tiled = TiledField(self._one_tile, np.zeros(self._one_tile.shape, "<f4"), np.ones(1, bool))
+        tile = tiled.tiles.reshape(-1)
         for corner, span in self._spans.items():
-            np.add.at(tile, self._positions[span], values[span])
-            chunks.append((corner, deflate_tiles(field, shuffle=False)[0][1]))
-            tile.fill(0)
+            checksum = xxhash.xxh3_128_digest(values[span].data)
+            latest_checksum, chunk = self._latest.get((field, corner), (b"", b""))
+            if checksum != latest_checksum:
+                np.add.at(tile, self._positions[span], values[span])
+                ((_, chunk),) = deflate_tiles(tiled, shuffle=False)
+                tile.fill(0)
+                self._latest[field, corner] = checksum, chunk
+            chunks.append((corner, chunk))
         return chunks
 
 
@@ -84,9 +97,14 @@ def _stored(variable: Any) -> tuple[tuple[int, ...], tuple[int, ...], Chunks]:
 
 def _row_sums(shape: tuple[int, ...], chunk_shape: tuple[int, ...], chunks: Chunks) -> Floats:
     _, height, width = chunk_shape
+
+    @cache  # without a monthly profile, all months have the same chunks
+    def of_chunk(deflated: bytes, column: int) -> Floats:
+        content = isal_zlib.decompress(deflated, bufsize=4 * height * width + 1)
+        values = np.frombuffer(content, "<f4").reshape(height, width)
+        return np.einsum("ij->i", values[:, : shape[2] - column])
+
     sums = np.zeros((shape[0], shape[1] + height))
     for (month, row, column), deflated in chunks:
-        content = isal_zlib.decompress(deflated, bufsize=4 * height * width)
-        values = np.frombuffer(content, "<f4").reshape(height, width)
-        sums[month, row : row + height] += np.einsum("ij->i", values[:, : shape[2] - column])
+        sums[month, row : row + height] += of_chunk(deflated, column)
     return sums[:, : shape[1]]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from htapmosaic.exporting.balance import Found, kg_per_unit
-from htapmosaic.exporting.cmaq_streams import STACK_FILE, Stream, day, streams_of, write_settings
+from htapmosaic.exporting.cmaq_streams import Stream, day, streams_of, write_settings
 from htapmosaic.exporting.domains.cmaq import cmaq_nests, map_positions
 from htapmosaic.exporting.hourly_line import HOUR, HourlyLine, require_room
 from htapmosaic.exporting.ioapi_files import MISSING, Field, IoapiFile, Levels
@@ -73,7 +73,9 @@ def _new_file(line: HourlyLine, stream: Stream, records: Sequence[datetime]) -> 
     description = [*line.job.origin().split(". "), f"Mechanism: {line.mechanism.name}"]
     description += [_TAG + stream.tag] * bool(stream.tag)
     path = line.job.folder.new_file(stream.file(records[0]))
-    return IoapiFile(path, line.domain.attributes, shape, levels, records, fields, description)
+    file = IoapiFile(path, line.domain.attributes, shape, levels, records, fields, description)
+    line.files[path] = file.records
+    return file
 
 
 def _levels(line: HourlyLine) -> Levels:
@@ -123,11 +125,13 @@ def _write_stacks(line: HourlyLine, stream: Stream) -> None:
 
 def read_back(path: Path, line: HourlyLine) -> Iterator[Found]:
     """CMAQ goes linearly from each record to the next, and takes rates as they are on any map."""
-    if path.name.startswith(STACK_FILE):
+    if path not in line.files:  # a list of stacks
         return
     with written_netcdf(path) as dataset:
         tag = dataset.FILEDESC.rpartition(_TAG)[2].strip() if line.job.options.tag else ""
         for field in dataset.get_variables_by_attributes(ndim=4):
-            rates = np.array([field[record].sum(dtype=float) for record in range(len(field))])
+            rates = np.zeros(len(field))
+            for record, values in line.files[path].read_written(field):
+                rates[record] = values.sum(dtype=float)
             amount = float((rates[:-1] + rates[1:]).sum()) / 2 * 3600
             yield Found(field.name, amount, _AMOUNT_OF[field.units.strip()], tag=tag)

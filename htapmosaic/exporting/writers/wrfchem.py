@@ -97,7 +97,9 @@ def _write_nest(
     records: dict[datetime, tuple[RecordFile, int]] = {}
     for name, own in files.items():
         path = job.folder.new_file(name.replace(":", "_") if _NO_COLONS else name)
-        file = RecordFile(path, dimensions, _attributes(line), variables, len(own))
+        file = line.files[path] = RecordFile(
+            path, dimensions, _attributes(line), variables, len(own)
+        )
         file.write([("XLAT", lat), ("XLONG", (lon + 180) % 360 - 180)])
         records |= {time: (file, record) for record, time in enumerate(own)}
 
@@ -201,8 +203,8 @@ def read_back(path: Path, line: HourlyLine) -> Iterator[Found]:
     with written_netcdf(path) as dataset:
         for (species, tag), name in _field_names(line).items():
             field, columns = dataset[name], np.zeros(line.grid.shape)
-            for record in range(len(field)):
-                columns += field[record, : line.layer_count].sum(axis=0, dtype=float)
+            for _, values in line.files[path].read_written(field):
+                columns += values[: line.layer_count].sum(axis=0, dtype=float)
             unit, m2_s = _MEANING[field.units]
             amount = area_sum(columns, line.areas_m2) * 3600 / m2_s
             yield Found(species.name, amount, unit, "tagged" if tag else "", tag or "")

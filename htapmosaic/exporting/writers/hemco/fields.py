@@ -239,7 +239,7 @@ class _Part:
             self._own_rates(own.rates) @ (own.rates.shares @ (own.factor_by_kind * self._weights))
             for own in products
         )
-        return self._chunks.deflated(kg_s / self._areas_m2)
+        return self._chunks.deflated(kg_s / self._areas_m2, products[0].species)
 
     def _own_rates(self, rates: Rates) -> csr_array:
         shape = (len(self._areas_m2), rates.matrix.shape[1])
