@@ -74,7 +74,7 @@ def kept_mass(
         return replace(kept, kg=lambda month: year_kg * shares[month - 1].take(origin))
 
     cells, slot = distinct(kept.cell[len(year_kg) :])
-    beside = np.flatnonzero(np.isin(kept.cell[: len(year_kg)], cells))
+    beside = np.flatnonzero(np.isin(kept.cell[: len(year_kg)], cells, kind="table"))
     slot_beside, file_kg = np.searchsorted(cells, kept.cell[beside]), in_file(cells)
     sizes = [len(group.masses.kg) for group in monthly]
 
