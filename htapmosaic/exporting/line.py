@@ -36,8 +36,10 @@ class Line(ABC):
         self.regridder = Regridder(job.mosaic.grid, grid)
         self.speciator = Speciator(job, mechanism, self.regridder)
         self.areas_m2 = self.regridder.areas_m2.reshape(grid.shape)
-        found = {output: self.speciator.species(output) for output in job.outputs()}
-        self.contents = {output: species for output, species in found.items() if species}
+        outputs = job.outputs()
+        # In threads, since this is where a scenario's changes are first made.
+        found = zip(outputs, threaded_map(self.speciator.species, outputs), strict=True)
+        self.contents = {output: species for output, species in found if species}
         """The chosen outputs that give any species, by year, substance and sector."""
         if not self.contents:
             raise InputError(

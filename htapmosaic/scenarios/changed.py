@@ -66,7 +66,7 @@ class ChangedMosaic(Mosaic):
         vars(self).update(vars(base))  # so that all scenarios share what the base has read
         self._base, self._scenario, self._scratch, self._warn = base, scenario, scratch, warn
         self._changed: dict[Output, Accounts | None] = {}
-        self._lock = threading.Lock()
+        self._locks = {output: threading.Lock() for output in base.outputs}
         (scratch / DETAILS).mkdir(parents=True)
 
     @property
@@ -96,7 +96,7 @@ class ChangedMosaic(Mosaic):
         return False
 
     def _accounts_if_changed(self, output: Output) -> Accounts | None:
-        with self._lock:
+        with self._locks[output]:
             if output not in self._changed:
                 self._changed[output] = write_changed(
                     self._scenario, self._base, output, self._scratch, self._warn
