@@ -31,8 +31,9 @@ from htapmosaic.store.accounts import UNKNOWN_CATEGORY
 from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import Output
 
-# A layered input gives tens of millions of entries, which take 2 GiB for each ten million.
-_MOST_ROWS_AT_ONCE = 5_000_000
+# A layered input gives tens of millions of entries, and each takes 130 bytes until it is placed.
+# Every strip reads the whole table again, so they are no smaller than they must be.
+_MOST_ROWS_AT_ONCE = 10_000_000
 _FEWEST_CELLS_IN_A_STRIP = 250_000
 
 
