@@ -49,7 +49,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Entry:
-    """A substance's `files` entries add up to the sum of its other ones."""
+    """A row of the balance. A substance's `files` entries add up to the sum of its other ones."""
 
     substance: str
     entry: str
@@ -82,7 +82,7 @@ def _add(sums: _Sums, more: _Sums) -> None:
 
 
 class Balance:
-    """Booked from sums by kind, apart from the arrays that are written, so that it checks them."""
+    """What the files must hold. It is summed apart from what is written, and so checks that."""
 
     def __init__(self) -> None:
         self._steps: dict[str, _Sums] = defaultdict(_no_sums)
@@ -106,7 +106,11 @@ class Balance:
         reach: Callable[[Species], Floats],
         mean_factor: Callable[[Rates], Floats | float] = lambda _: 1.0,
     ) -> None:
-        """`reach` is the share within the layers, and `mean_factor` that of the hours, by kind."""
+        """Book so many seconds of one output's month.
+
+        For each kind, `reach` gives the share that is released within the files' layers, and
+        `mean_factor` the mean of its hourly factors over the period.
+        """
         self.has_areas |= made.has_areas
         steps, tags = self._steps[made.substance], np.array([k.tag for k in made.kinds], str)
         of_tag = {tag: tags == tag for tag in dict.fromkeys(tags.tolist())}

@@ -9,7 +9,7 @@ from datetime import datetime
 
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.remarks import warn
-from htapmosaic.exporting.hourly_line import HourlyLine
+from htapmosaic.exporting.hourly_emissions import HourlyEmissions
 from htapmosaic.exporting.settings import model_settings
 from htapmosaic.exporting.tags import REST
 
@@ -48,12 +48,12 @@ def day(time: datetime) -> str:
     return f"{time:%Y%m%d}" + (f"T{time:%H}" if time.hour else "")
 
 
-def streams_of(line: HourlyLine) -> list[Stream]:
+def streams_of(emissions: HourlyEmissions) -> list[Stream]:
     """The gridded ones first. Where CMAQ or ISAM would cut a label short, numbers serve."""
     streams = []
-    for sector, tag in [*(("", tag) for tag in line.job.tags), *line.streams]:
+    for sector, tag in [*(("", tag) for tag in emissions.job.tags), *emissions.streams]:
         label = "_".join(filter(None, ("PT" if sector else "MOSAIC", sector, tag)))
-        streams.append(Stream(line.name, sector, tag, re.sub(r"\W", "_", label)))
+        streams.append(Stream(emissions.name, sector, tag, re.sub(r"\W", "_", label)))
     if not _labels_fit(streams):
         streams = [
             replace(own, label=f"{'P' if own.sector else 'G'}{number}")
@@ -64,7 +64,7 @@ def streams_of(line: HourlyLine) -> list[Stream]:
             f"a tag has more streams than ISAM's {_LONGEST_ISAM_LIST} characters can list",
             "Build the mosaic in a scheme with fewer sectors.",
         )
-    if (files := len(streams) + len(line.streams)) > _MOST_FILES:
+    if (files := len(streams) + len(emissions.streams)) > _MOST_FILES:
         warn(
             f"CMAQ will hold {files} files of emissions open, and its I/O API takes 256 files of "
             "all kinds. Give fewer tags, or build that library with a larger MXFILE3."
@@ -82,50 +82,50 @@ def _listed(streams: Sequence[Stream], tag: str) -> str:
     return ",".join(own.label for own in streams if own.tag == tag)
 
 
-def write_settings(line: HourlyLine, streams: Sequence[Stream]) -> None:
+def write_settings(emissions: HourlyEmissions, streams: Sequence[Stream]) -> None:
     """The lines for the run script, and with tags ISAM's control file."""
-    job, name = line.job, f"{line.job.format}_{line.name}_{day(line.times[0])}"
-    rows = list(_run_lines(line, streams))
+    job, name = emissions.job, f"{emissions.job.format}_{emissions.name}_{day(emissions.times[0])}"
+    rows = list(_run_lines(emissions, streams))
     if job.options.tag:
-        job.folder.new_text(f"isam_{name}.txt", "\n".join(_isam_lines(line, streams)) + "\n")
+        job.folder.new_text(f"isam_{name}.txt", "\n".join(_isam_lines(emissions, streams)) + "\n")
         rows += [
             "# For ISAM, also build CMAQ with it, and set CTM_ISAM to Y where the script has it.",
-            f"setenv SA_IOLIST {_quoted(line, f'isam_{name}.txt')}",
+            f"setenv SA_IOLIST {_quoted(emissions, f'isam_{name}.txt')}",
         ]
     job.folder.new_text(f"run_{name}.csh", "\n".join(rows) + "\n")
 
 
-def _run_lines(line: HourlyLine, streams: Sequence[Stream]) -> Iterator[str]:
-    job, start = line.job, line.times[0]
+def _run_lines(emissions: HourlyEmissions, streams: Sequence[Stream]) -> Iterator[str]:
+    job, grid, start = emissions.job, emissions.name, emissions.times[0]
     yield f"# {job.origin()}"
-    yield f"# For the grid {line.name}, with days that begin at {start:%H}:00 UTC. Source this in"
+    yield f"# For the grid {grid}, with days that begin at {start:%H}:00 UTC. Source this in"
     yield "# the run script's loop over days, just before CMAQ starts, so that it prevails."
-    for key, value, why, _ in model_settings(job.format, line.mechanism.name, _IF_OWN_TABLE):
+    for key, value, why, _ in model_settings(job.format, emissions.mechanism.name, _IF_OWN_TABLE):
         yield from [f"# {why}", *[f"setenv {key} {value}"] * bool(key)]
     yield "# These two switch off the script's own streams, its fires too. Number yours after ours."
     yield f"setenv N_EMIS_GR {len(job.tags)}"
-    yield f"setenv N_EMIS_PT {len(line.streams)}"
+    yield f"setenv N_EMIS_PT {len(emissions.streams)}"
     for kind in ("GR", "STK"):
         chosen = [own for own in streams if bool(own.sector) == (kind == "STK")]
         for number, own in enumerate(chosen, 1):
             if own.sector:
-                yield f"setenv STK_GRPS_{number:03d} {_quoted(line, own.stack_file(start))}"
-            path = f"{_quoted(line, own.stem())}${{YYYYMMDD}}{day(start)[8:]}.nc"
+                yield f"setenv STK_GRPS_{number:03d} {_quoted(emissions, own.stack_file(start))}"
+            path = f"{_quoted(emissions, own.stem())}${{YYYYMMDD}}{day(start)[8:]}.nc"
             yield f"setenv {kind}_EMIS_{number:03d} {path}"
             yield f"setenv {kind}_EMIS_LAB_{number:03d} {own.label}"
             yield f"setenv {kind}_EM_SYM_DATE_{number:03d} F"
 
 
-def _quoted(line: HourlyLine, name: str) -> str:
+def _quoted(emissions: HourlyEmissions, name: str) -> str:
     """The file's final path, as a word of csh."""
-    path = (line.job.folder.path.resolve() / name).as_posix()
+    path = (emissions.job.folder.path.resolve() / name).as_posix()
     return "'{}'".format(path.replace("'", "'\\''").replace("!", "\\!").replace("\n", "\\\n"))
 
 
-def _isam_lines(line: HourlyLine, streams: Sequence[Stream]) -> Iterator[str]:
+def _isam_lines(emissions: HourlyEmissions, streams: Sequence[Stream]) -> Iterator[str]:
     yield "!!! Choose the classes that you need: each adds species to every tag."
     yield "TAG CLASSES     |SULFATE, NITRATE, AMMONIUM, EC, OZONE"
-    for tag, name in _isam_names(line.job.tags).items():
+    for tag, name in _isam_names(emissions.job.tags).items():
         yield f"\n!!! {tag}"
         yield f"TAG NAME        |{name}"
         yield "REGION(S)       |EVERYWHERE"

@@ -18,14 +18,14 @@ _ONE_HOUR = 10_000
 _GEOMETRY = ("P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT", "XORIG", "YORIG", "XCELL", "YCELL")
 
 
-class Field(NamedTuple):
+class IoapiField(NamedTuple):
     name: str
     unit: str
     description: str
     kind: str = REAL
 
 
-class Levels(NamedTuple):
+class VerticalGrid(NamedTuple):
     """VGTYP, VGTOP and VGLVLS. The default is one layer of which nothing is said."""
 
     kind: int = MISSING
@@ -41,9 +41,9 @@ class IoapiFile:
         path: Path,
         grid: Mapping[str, Any],
         shape: tuple[int, ...],
-        levels: Levels,
+        levels: VerticalGrid,
         times: Sequence[datetime],
-        fields: Sequence[Field],
+        fields: Sequence[IoapiField],
         description: Sequence[str],
     ) -> None:
         self._times, self._count = times, len(fields)
@@ -78,7 +78,7 @@ class IoapiFile:
         dimensions = {"TSTEP": RECORDS, "DATE-TIME": 2, "LAY": layers, "VAR": len(fields)}
         dimensions |= {"ROW": rows, "COL": columns}
         about_flags = "Date and time of each variable's record, in UTC"
-        flags = Field("TFLAG", "<YYYYDDD,HHMMSS>", about_flags, INTEGER)
+        flags = IoapiField("TFLAG", "<YYYYDDD,HHMMSS>", about_flags, INTEGER)
         variables = [_variable(flags, ("TSTEP", "VAR", "DATE-TIME"))]
         variables += [_variable(field, ("TSTEP", "LAY", "ROW", "COL")) for field in fields]
         self.records = RecordFile(path, dimensions, attributes, variables, len(times))
@@ -89,7 +89,7 @@ class IoapiFile:
         self.records.write(chain([flags], fields), self._times.index(time))
 
 
-def _variable(field: Field, dimensions: tuple[str, ...]) -> Variable:
+def _variable(field: IoapiField, dimensions: tuple[str, ...]) -> Variable:
     attributes = {
         "long_name": _padded(field.name, _NAME),
         "units": _padded(field.unit, _NAME),

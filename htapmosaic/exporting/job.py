@@ -20,7 +20,7 @@ from htapmosaic.core.version import __version__
 from htapmosaic.exporting.folder import Folder
 from htapmosaic.exporting.mechanism import COARSE, PM10, Mechanism, load_mechanism, unchanged
 from htapmosaic.exporting.options import Options
-from htapmosaic.exporting.reuse import Reuse
+from htapmosaic.exporting.shared_work import SharedWork
 from htapmosaic.exporting.tags import Tags
 from htapmosaic.scenarios.changed import ChangedMosaic
 from htapmosaic.sectors.categories import are_ships, shipped_categories
@@ -45,8 +45,8 @@ class Job:
     format: str
     options: Options
     folder: Folder
-    reuse: Reuse | None = None
-    """If the export has several scenarios."""
+    shared_work: SharedWork | None = None
+    """Only if the export has several scenarios."""
     label_parts: list[str] = field(default_factory=list)
     """What tells this export from others of its format that may share the folder."""
 
@@ -98,6 +98,7 @@ class Job:
         return own if (own := Output(substance, sector, year)) in self._outputs else None
 
     def contents(self) -> list[str]:
+        """What is exported, in words, for the export's record."""
         whose = f" of {','.join(self.options.country)}" if self.countries else ""
         return [" ".join(pair) + whose for pair in self.pairs()]
 
@@ -106,6 +107,7 @@ class Job:
         return self.countries is None or country in self.countries or country in self._with_ships
 
     def exports(self, output: Output, origin: tuple[Booking, str]) -> bool:
+        """Whether --country takes the mass of this booking and country."""
         if self.countries is None:
             return True
         is_ship = are_ships(self.categories(output, origin[0]))
@@ -115,7 +117,7 @@ class Job:
         return self._tags.of(origin, are_ships(self.categories(output, origin[0])))
 
     def kept(self, output: Output, cells: Bools) -> KeptMass:
-        """That in the wanted cells of the mosaic, divided by the areas that are tagged."""
+        """The mass in the wanted cells of the mosaic, divided by the areas that are tagged."""
         kept, domains = self.mosaic.kept(output, cells), self.mosaic.accounts(output).domains
         return self._tags.marked(kept, self.mosaic.grid, domains)
 
@@ -124,8 +126,8 @@ class Job:
 
         If the scenario leaves them unchanged, the result of an earlier such scenario serves.
         """
-        if self.reuse and self._leaves_unchanged(inputs):
-            return self.reuse.result(key, work)
+        if self.shared_work and self._leaves_unchanged(inputs):
+            return self.shared_work.result(key, work)
         return work()
 
     def write_once(self, key: Hashable, inputs: Collection[Output], write: Callable[[], T]) -> T:
@@ -148,8 +150,8 @@ class Job:
 
     def read_once(self, path: Path, read: Callable[..., T], *arguments: object) -> T:
         """Returns `read(path, *arguments)`. For a copy, that is what its original gave."""
-        if self.reuse and (key := self._keys_of_unchanged_files.get(path.name)):
-            return self.reuse.result((key, read, path.name), partial(read, path, *arguments))
+        if self.shared_work and (key := self._keys_of_unchanged_files.get(path.name)):
+            return self.shared_work.result((key, read, path.name), partial(read, path, *arguments))
         return read(path, *arguments)
 
     def _leaves_unchanged(self, outputs: Iterable[Output]) -> bool:
@@ -158,6 +160,7 @@ class Job:
         return isinstance(mosaic, ChangedMosaic) and not any(map(mosaic.is_changed, outputs))
 
     def one_year(self) -> int:
+        """The year, for a format that takes only one. It becomes part of the label."""
         if len(self.years) > 1:
             raise InputError(
                 f"the mosaic has several years, and the format {self.format} takes one at a time",
@@ -236,7 +239,7 @@ class Job:
 
 
 def table_substance(substance: str) -> str:
-    """That whose shares, hours and heights a substance takes."""
+    """The substance under which tables give this one's category shares, hours and heights."""
     return NMVOC if nmvoc_part(substance) else PM10 if substance == COARSE else substance
 
 

@@ -15,6 +15,8 @@ from htapmosaic.store.layout import Output
 
 @dataclass(frozen=True)
 class Kind:
+    """Mass that gets the same species, hours, heights and tag."""
+
     source: str = ""
     country: str = ""
     category: str = ""
@@ -30,7 +32,7 @@ class Kind:
 
 
 class Kinds:
-    """Tells the kinds in one output. Mass of several categories is of several kinds."""
+    """Finds the kinds in one output. Mass of several categories is of several kinds."""
 
     def __init__(self, job: Job, output: Output, heights: Heights) -> None:
         self._job, self.output, self._heights = job, output, heights

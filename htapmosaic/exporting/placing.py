@@ -12,15 +12,18 @@ from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.heights import SURFACE, Band, Bands
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind, Kinds
-from htapmosaic.exporting.regridding import Placement, Rates, Regridder
+from htapmosaic.exporting.regridding import Rates, RateSums, Regridder
 from htapmosaic.exporting.stacks import Stacks, lacks_exhaust, release_bands_m
 from htapmosaic.exporting.time_zones import zone_names
 from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import Output
 
 
-class Placed:
-    """Without `kinds` all mass is of one kind. With `stacks`, these are places of their own."""
+class PlacedMass:
+    """Gives each entry of the kept mass its cells in the model, and its kinds.
+
+    Without `kinds` all mass is of one kind. With `stacks`, these are places beside the cells.
+    """
 
     def __init__(
         self,
@@ -68,18 +71,18 @@ class Placed:
             (np.array(shares), np.array(columns, int), ends), (len(mixtures), len(numbers))
         )
         places = regridder.grid.size + len(stacks or ())
-        self._placement = Placement(entry, place, weight, mixture, (places, len(mixtures)))
-        self.rate_count = len(self._placement)
+        self._rate_sums = RateSums(entry, place, weight, mixture, (places, len(mixtures)))
+        self.rate_count = len(self._rate_sums)
 
     def rates(self, kg: Floats, year: int, month: int) -> Rates:
         """From each entry's mass in the month."""
-        return Rates(self._placement.matrix(kg, month_seconds(year)[month - 1]), self._shares)
+        return Rates(self._rate_sums.matrix(kg, month_seconds(year)[month - 1]), self._shares)
 
 
 def _own_bands(points: Points, is_stack: Bools) -> tuple[list[Bands | None], Ints]:
     """The points' release heights, and each point's number among them. None is for no height.
 
-    Stacks count as at the surface, since the hourly line, or the model, raises their plumes.
+    Stacks count as at the surface, since `HourlyEmissions`, or the model, raises their plumes.
     """
     if lacks_exhaust(points):
         warn(

@@ -14,8 +14,8 @@ from htapmosaic.core.grids import Grid, LatLonGrid
 from htapmosaic.core.periods import ALL_MONTHS, month_seconds
 from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.lat_lon import chosen_grid
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import unchanged
 from htapmosaic.exporting.netcdf_files import area_sum
 from htapmosaic.exporting.options import LAT_LON
@@ -44,35 +44,39 @@ class PlainFile:
     def outputs(self) -> list[Output]:
         return [Output(self.substance, sector, self.year) for sector in self.parts]
 
-    def write_once(self, line: MonthlyLine, write: Callable[..., None], *arguments: object) -> None:
-        """Call `write(self, line, *arguments)`, unless an earlier scenario's files serve."""
-        line.write_once(self.stem, self.outputs, partial(write, self, line, *arguments))
+    def write_once(
+        self, emissions: MonthlyEmissions, write: Callable[..., None], *arguments: object
+    ) -> None:
+        """Call `write(self, emissions, *arguments)`, unless an earlier scenario's files serve."""
+        emissions.write_once(self.stem, self.outputs, partial(write, self, emissions, *arguments))
 
-    def monthly_fluxes(self, line: MonthlyLine) -> Iterator[Floats]:
+    def monthly_fluxes(self, emissions: MonthlyEmissions) -> Iterator[Floats]:
         def fluxes(portion: Portion) -> Iterator[Floats]:
-            return (line.flux(made[portion.species[0]]) for _, made in line.months(portion))
+            return (
+                emissions.flux(made[portion.species[0]]) for _, made in emissions.months(portion)
+            )
 
-        portions = line.portions(self.outputs)
+        portions = emissions.portions(self.outputs)
         if len(self.parts) == 1:
             return fluxes(*portions)
-        total = np.zeros((len(ALL_MONTHS), *line.grid.shape), np.float32)
+        total = np.zeros((len(ALL_MONTHS), *emissions.grid.shape), np.float32)
         for portion in portions:
             for month, flux in enumerate(fluxes(portion)):
                 total[month] += flux
         return iter(total)
 
 
-def plain_files(line: MonthlyLine, name_of: Callable[[str], str]) -> Iterator[PlainFile]:
+def plain_files(emissions: MonthlyEmissions, name_of: Callable[[str], str]) -> Iterator[PlainFile]:
     """`name_of` gives the name under which a sector is summed."""
     parts: dict[tuple[str, str, int], list[str]] = defaultdict(list)
-    for output in line.contents:
+    for output in emissions.contents:
         parts[output.substance, name_of(output.sector), output.year].append(output.sector)
     return (PlainFile(substance, name, own, year) for (substance, name, year), own in parts.items())
 
 
-class PlainLine(MonthlyLine):
+class PlainEmissions(MonthlyEmissions):
     def __init__(self, job: Job, grid: Grid | None = None) -> None:
-        """Without a model's grid, the line leads to that of --resolution and --bounds."""
+        """Without a model's grid, they are on that of --resolution and --bounds."""
         grid = grid or chosen_grid(job.mosaic.grid, job.options)
         super().__init__(job, grid, unchanged(job.substances))
         self.speciator.by_kind = False

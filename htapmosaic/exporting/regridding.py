@@ -46,13 +46,13 @@ class Rates:
         return sums_by(self.matrix.indices, self.matrix.data, self.matrix.shape[1]) @ self.shares
 
 
-class Placement:
-    """Turns the masses of a list's entries into `Rates`. Only the masses change by month."""
+class RateSums:
+    """Sums the entries of kept mass by place and mixture. Only their masses change by month."""
 
     def __init__(
         self, entry: Ints, place: Ints, weight: Floats, mixture: Ints, shape: tuple[int, int]
     ) -> None:
-        """Each element gives a part of an entry its place and mixture; `shape` counts these."""
+        """The arrays have an element for each part of an entry. `shape` is places by mixtures."""
         order = np.argsort(place.astype(np.int64) * shape[1] + mixture, kind="stable")
         place, mixture = place.take(order), mixture.take(order)
         is_first = np.ones(len(order), bool)
@@ -109,7 +109,7 @@ class Regridder:
         self._zones = CellZones(grid if self.fineness > 1 else mosaic_grid)
 
     def overlaps(self, cells: Ints, points: Points | None) -> tuple[Ints, Ints, Floats]:
-        """The parts of a list's entries: their positions in it, the model's cells, and weights.
+        """For each part of an entry that lies in a model's cell: the entry, the cell, the share.
 
         A point goes whole to the cell that it lies in.
         """

@@ -17,7 +17,7 @@ from htapmosaic.exporting.stacks import as_keys, columns
 from htapmosaic.store.kept import KeptMass
 
 Weighted = tuple[KeptMass, Floats]
-"""With a factor for each entry."""
+"""Kept mass, and a factor for each of its entries."""
 
 
 class Remainder(NamedTuple):

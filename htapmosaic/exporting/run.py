@@ -25,13 +25,13 @@ from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.core.version import __version__
 from htapmosaic.exporting.balance import FILES, Entry, Found, entries_as_rows
 from htapmosaic.exporting.balance_warnings import balance_warnings
+from htapmosaic.exporting.emissions import ModelEmissions
 from htapmosaic.exporting.folder import output_folder
 from htapmosaic.exporting.intake import as_the_model_takes_it
 from htapmosaic.exporting.job import Job, table_substance
-from htapmosaic.exporting.line import Line
 from htapmosaic.exporting.mechanism import COLUMNS, Mechanism
 from htapmosaic.exporting.options import Options, checked_options
-from htapmosaic.exporting.reuse import Reuse
+from htapmosaic.exporting.shared_work import SharedWork
 from htapmosaic.exporting.spool import spool_in
 from htapmosaic.exporting.writers import find_writer
 from htapmosaic.scenarios.changed import ChangedMosaic
@@ -105,11 +105,14 @@ def export(
         return write(opened, None, target)
     scenarios, warnings = checked_scenarios(options.changes, opened)
     with ExitStack() as stack:
-        reuse = None
+        shared_work = None
         if len(scenarios) > 1:
             stack.enter_context(output_folder(target))
-            reuse = Reuse(stack.enter_context(spool_in(target)))
-        done = {own.name: write(opened, own, target / own.name, reuse=reuse) for own in scenarios}
+            shared_work = SharedWork(stack.enter_context(spool_in(target)))
+        done = {
+            own.name: write(opened, own, target / own.name, shared_work=shared_work)
+            for own in scenarios
+        }
     found_in: dict[str, list[str]] = defaultdict(list)
     for name, own in done.items():
         for text in own.warnings:
@@ -129,7 +132,7 @@ def _export(
     format_name: str,
     writer: Any,
     options: Options,
-    reuse: Reuse | None = None,
+    shared_work: SharedWork | None = None,
 ) -> Export:
     if target.resolve() == mosaic.folder.resolve():
         raise InputError("this is the mosaic's own folder", "Choose another one for -o.", target)
@@ -137,22 +140,24 @@ def _export(
     with output_folder(target, *read) as folder, collected() as remarks:
         if scenario is not None:
             mosaic = ChangedMosaic(mosaic, scenario, folder.scratch, warn)
-        job = Job(mosaic, format_name, options, folder, reuse)
+        job = Job(mosaic, format_name, options, folder, shared_work)
         balance: list[Entry] = []
         found_in: dict[str, list[str]] = defaultdict(list)
         domains = []
-        for line in writer.write(job):
-            line.settle()
-            in_files = (job.read_once(path, _read_back, writer, line) for path in folder.unread())
+        for emissions in writer.write(job):
+            emissions.finish_balance()
+            in_files = (
+                job.read_once(path, _read_back, writer, emissions) for path in folder.unread()
+            )
             found = list(chain.from_iterable(in_files))
-            own = line.balance.close(found, line.mechanism.species.values())
+            own = emissions.balance.close(found, emissions.mechanism.species.values())
             counted = {table_substance(name) for name in job.substances}
-            own += as_the_model_takes_it(format_name, line.mechanism.name, found, counted)
+            own += as_the_model_takes_it(format_name, emissions.mechanism.name, found, counted)
             name = scenario.name if scenario else ""
-            balance += (replace(entry, domain=line.name, scenario=name) for entry in own)
-            domains.append(line.name)
-            for text in balance_warnings(line, own):
-                found_in[text].append(line.name)
+            balance += (replace(entry, domain=emissions.name, scenario=name) for entry in own)
+            domains.append(emissions.name)
+            for text in balance_warnings(emissions, own):
+                found_in[text].append(emissions.name)
         if isinstance(mosaic, ChangedMosaic) and not mosaic.changes_what_was_read():
             warn("No row of --changes fits the substances, sectors and years of this export.")
         if lost := sorted(folder.earlier_contents(job.label).difference(job.contents())):
@@ -163,8 +168,8 @@ def _export(
             )
         warnings = [*_with_names(found_in, domains), *remarks.warnings, *remarks.notes]
         warnings = list(map(without_scratch, warnings))
-        files = _publish(job, line.mechanism, balance, warnings)
-        return Export(files, balance, warnings, line.mechanism.name)
+        files = _publish(job, emissions.mechanism, balance, warnings)
+        return Export(files, balance, warnings, emissions.mechanism.name)
 
 
 def _with_names(found_in: dict[str, list[str]], every: list[str]) -> list[str]:
@@ -175,12 +180,12 @@ def _with_names(found_in: dict[str, list[str]], every: list[str]) -> list[str]:
     ]
 
 
-def _read_back(path: Path, writer: Any, line: Line) -> list[Found]:
-    return list(writer.read_back(path, line))
+def _read_back(path: Path, writer: Any, emissions: ModelEmissions) -> list[Found]:
+    return list(writer.read_back(path, emissions))
 
 
 def _files_in(options: Options) -> list[str]:
-    """A text may be the name of something shipped, or a path."""
+    """The files that the options name, which the export must not overwrite."""
     items = chain(*(own if isinstance(own, tuple) else [own] for own in vars(options).values()))
     paths = (as_pattern(str(item)) for item in items if isinstance(item, Path | str))
     return list(filter(os.path.isfile, paths))

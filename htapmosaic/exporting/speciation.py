@@ -21,12 +21,12 @@ from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.kinds import Kind, Kinds
 from htapmosaic.exporting.mechanism import Mechanism, Species, nmvoc_molar_masses_g
 from htapmosaic.exporting.nmvoc_split import NmvocSplit
-from htapmosaic.exporting.placing import Placed
+from htapmosaic.exporting.placing import PlacedMass
 from htapmosaic.exporting.regridding import Rates, Regridder
 from htapmosaic.exporting.remainders import Remainder, Weighted, remainders
 from htapmosaic.exporting.stacks import Stacks
 from htapmosaic.exporting.threads import threaded_map
-from htapmosaic.exporting.twice import Twice
+from htapmosaic.exporting.twice import HeldTwice
 from htapmosaic.store.accounts import UNKNOWN_CATEGORY
 from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import Output
@@ -68,7 +68,10 @@ class Speciated:
 
 @dataclass(eq=False)
 class Speciator:
-    """What the portions of one domain share."""
+    """What the portions of one domain share.
+
+    `by_kind` keeps kinds of mass apart, `by_zone` time zones too, and `stacks` these points.
+    """
 
     job: Job
     mechanism: Mechanism
@@ -104,7 +107,7 @@ class Speciator:
         """The output, and those whose mass is taken out of it."""
         job, mechanism, names = self.job, self.mechanism, [output.substance]
         if output.substance == NMVOC:
-            names += Twice(job, mechanism, output.sector, output.year).parts
+            names += HeldTwice(job, mechanism, output.sector, output.year).parts
         for species in self.species(output):
             names += mechanism.taken_out(species, output.substance)
         return [own for name in names if (own := job.output(name, output.sector, output.year))]
@@ -200,14 +203,14 @@ class _Strip:
         self.output, self.species, self._months = output, species, months
         self._speciator, self._job, self._cells = speciator, speciator.job, cells
         self._mechanism, job = speciator.mechanism, speciator.job
-        self._twice = Twice(job, self._mechanism, output.sector, output.year)
+        self._twice = HeldTwice(job, self._mechanism, output.sector, output.year)
         kept = self._read(output)
         self._kg, self._is_used = kept.kg, self._twice.is_used(kept, output.substance)
         if nmvoc_part(output.substance) and self._mechanism.is_whole_nmvoc(output.substance):
             self._is_used = np.full(len(kept.cell), self._beside(NMVOC) is None)
         self._kinds = speciator.kinds(output)
         kinds = self._kinds if speciator.by_kind else None
-        self._placed = Placed(
+        self._placed = PlacedMass(
             job, output, kept, speciator.regridder, kinds, speciator.stacks, speciator.by_zone
         )
         self.kinds, self.has_areas = self._placed.kinds, self._placed.has_areas
@@ -288,7 +291,7 @@ class _Strip:
         return found
 
     def _weighted(self, output: Output, kept: KeptMass, species: Species, sign: int) -> Weighted:
-        """With the factors of a species' rows, where the portion's own substance is used."""
+        """Kept mass, with each entry's factor in the species. It is 0 where that mass is unused."""
         kinds = self._speciator.kinds(output)
         by_origin = [
             sum(
@@ -303,6 +306,7 @@ class _Strip:
         return kept, sign * np.array(by_origin, float)[kept.origin] * is_used
 
     def _exported(self, kept: KeptMass) -> Floats:
+        """The share of each entry that lies in the domain and belongs to a chosen country."""
         is_taken = np.array([self._job.exports(self.output, own) for own in kept.origins], bool)
         return self._speciator.regridder.inside[kept.cell] * is_taken[kept.origin]
 

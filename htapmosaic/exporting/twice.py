@@ -22,8 +22,8 @@ from htapmosaic.store.kept import KeptMass
 from htapmosaic.store.layout import Output
 
 
-class Twice:
-    """For one sector and year."""
+class HeldTwice:
+    """Tells under which substance the mass of one sector and year is exported."""
 
     def __init__(self, job: Job, mechanism: Mechanism, sector: str, year: int) -> None:
         self._job, self._mechanism, self._sector, self._year = job, mechanism, sector, year

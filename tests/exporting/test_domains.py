@@ -10,7 +10,7 @@ from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.exporting.domains.cmaq import cmaq_domain
 from htapmosaic.exporting.domains.domain import centre_offset_m
-from htapmosaic.exporting.domains.lat_lon import cam_centres, chosen_grid, global_grid_round
+from htapmosaic.exporting.domains.lat_lon import cam_centres, chosen_grid, global_grid_around
 from htapmosaic.exporting.domains.wrf import nest_number, wrf_domain
 from htapmosaic.exporting.options import Options
 from htapmosaic.regrid.geometry import areas_m2, centres
@@ -211,7 +211,7 @@ def test_a_damaged_griddesc_gives_a_grid_or_a_message(tmp_path, at, length, patc
 
 
 def test_cam_has_half_cells_at_the_poles():
-    grid = global_grid_round(*cam_centres(None, "f09"))
+    grid = global_grid_around(*cam_centres(None, "f09"))
     assert grid.shape == (192, 288)
     assert grid.lon_edges[:2] == pytest.approx([-0.625, 0.625])
     assert grid.lat_edges[:2] == pytest.approx([-90, -90 + 90 / 191])

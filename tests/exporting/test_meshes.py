@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import GLOBE, LatLonGrid, Mesh, ProjectedGrid, unit_vectors
+from htapmosaic.core.remarks import collected
 from htapmosaic.exporting.domains.mesh import mesh_domain
 from htapmosaic.exporting.domains.recognise import any_domain
 from htapmosaic.exporting.run import export
@@ -50,7 +51,7 @@ def variables_of(kind):
 def test_real_meshes_have_their_stated_areas_and_keep_a_flux_uniform(samples, name):
     path, (area_name, dimension) = samples / "models/meshes" / name, SAMPLES[name]
     domain = any_domain(path, None)
-    assert domain.attributes == {"cell_dimension": dimension, "warnings": ()}
+    assert domain.attributes == {"cell_dimension": dimension}
     assert_allclose(areas_sr(domain.grid), values(path, area_name), rtol=1e-6)
     grid = LatLonGrid.regular(GLOBE, 1)
     shared_m2 = polygon_weights(domain.grid, grid).T @ areas_sr(domain.grid) * RADIUS_M**2
@@ -121,9 +122,10 @@ def test_an_esmf_mesh_without_centres_gets_them_inside_its_cells(tmp_path):
 def test_masked_cells_stay_and_are_warned_of(tmp_path):
     variables = variables_of("scrip")
     variables["grid_imask"][1][[3, 9]] = 0
-    domain = mesh_domain(write_netcdf(tmp_path / "mesh.nc", variables))
+    with collected() as remarks:
+        domain = mesh_domain(write_netcdf(tmp_path / "mesh.nc", variables))
     assert domain.grid.size == 60
-    assert "grid_imask masks 2 of the mesh's 60 cells" in domain.attributes["warnings"][0]
+    assert "grid_imask masks 2 of the mesh's 60 cells" in remarks.warnings[0]
 
 
 @pytest.mark.parametrize(

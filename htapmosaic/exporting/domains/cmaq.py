@@ -20,6 +20,7 @@ from htapmosaic.exporting.domains.domain import (
     domain_dataset,
     domain_path,
     first_record,
+    is_netcdf,
     mean_layer_tops_m,
 )
 from htapmosaic.exporting.domains.griddesc import griddesc_attributes
@@ -27,14 +28,13 @@ from htapmosaic.exporting.domains.griddesc import griddesc_attributes
 _WANTED = "a GRIDDESC file, or a file written by MCIP"
 # The values of GDTYP for latitude-longitude and Mercator, whose x repeats round the globe.
 _REPEATING_MAPS = (1, 7)
-_NETCDF_SIGNATURES = (b"CDF", b"\x89HD")
 _ON_CORNERS = {"LATD", "UWIND", "UWINDC", "UHAT_JD"}
 _METRES_PER_DEGREE = 111_000
 
 
 def cmaq_domain(path: Path | None, name: str | None) -> Domain:
     path = domain_path(path, _WANTED)
-    if not _is_text(path):
+    if is_netcdf(path):
         with domain_dataset(path) as dataset:
             return _file_domain(dataset, name)
     try:
@@ -42,16 +42,6 @@ def cmaq_domain(path: Path | None, name: str | None) -> Domain:
         return Domain(grid_from_attributes(attributes), attributes)
     except InputError as error:
         raise error.at(path) from error.__cause__
-
-
-def _is_text(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(3) not in _NETCDF_SIGNATURES
-    except OSError as error:
-        raise InputError(
-            f"the file cannot be read ({error.strerror})", "Check its permissions.", path
-        ) from error
 
 
 def _file_domain(dataset: Any, name: str | None) -> Domain:
@@ -90,7 +80,7 @@ def cmaq_nests(paths: Sequence[Path], names: Sequence[str]) -> dict[str, Domain]
             "Give a --grid for each --domain or for none, or one GRIDDESC file for all grids.",
         )
     paths = paths or [domain_path(None, _WANTED)]
-    if len(paths) < len(names) and not _is_text(domain_path(paths[0], _WANTED)):
+    if len(paths) < len(names) and is_netcdf(domain_path(paths[0], _WANTED)):
         raise InputError(
             f"the file has one grid, and --grid names {len(names)}",
             "Give a --domain for each, or a GRIDDESC file.",

@@ -39,6 +39,20 @@ def domain_path(path: Path | None, wanted: str) -> Path:
     return path
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(
+            f"the file cannot be read ({error.strerror})", "Check its permissions.", path
+        ) from error
+
+
+def is_netcdf(path: Path) -> bool:
+    return first_bytes(path, 4).startswith((b"CDF", b"\x89HDF"))
+
+
 @contextmanager
 def domain_dataset(path: Path) -> Iterator[Any]:
     """An open NetCDF file, whose name every error inside the block carries."""

@@ -13,10 +13,11 @@ from htapmosaic.core import limits
 from htapmosaic.core.arrays import Floats
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.grids import Bounds, LatLonGrid, round_degrees
+from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.tables import read_table
 from htapmosaic.exporting.domains.domain import Domain, domain_dataset, domain_path, first_record
-from htapmosaic.exporting.domains.mesh import WARNINGS, without_corners
+from htapmosaic.exporting.domains.mesh import without_corners
 from htapmosaic.exporting.options import Options
 from htapmosaic.read.netcdf.axes import Coordinate, latitude_axis, longitude_axis
 from htapmosaic.read.netcdf.coordinates import bounds_of
@@ -53,7 +54,7 @@ def chosen_grid(mosaic_grid: LatLonGrid, options: Options) -> LatLonGrid:
         raise InputError(error.cause, "Change --resolution or --bounds.") from None
 
 
-def lattice_round(grid: LatLonGrid, step: float) -> LatLonGrid:
+def lattice_around(grid: LatLonGrid, step: float) -> LatLonGrid:
     """The cells of the global lattice that hold a grid."""
     west, south, east, north = grid.bounds
     (west, east), (south, north) = (
@@ -64,7 +65,7 @@ def lattice_round(grid: LatLonGrid, step: float) -> LatLonGrid:
 
 
 def _widened(low: float, high: float, step: float, origin: float) -> tuple[float, float]:
-    """As they are if they hold whole cells."""
+    """The two edges if they hold whole cells, else the nearest outside on the global lattice."""
     cells = (high - low) / step
     return (
         (low, high) if abs(cells - round(cells)) < _ON_EDGE else _outward(low, high, step, origin)
@@ -95,16 +96,17 @@ def lat_lon_domain(dataset: Any) -> Domain | None:
     lon, lat = _in_degrees(x), _in_degrees(y)
     columns, rows = longitude_axis(lon), latitude_axis(lat)
     grid = LatLonGrid(columns.edges, rows.edges)
-    warnings = [*columns.warnings, *rows.warnings]
+    for text in (*columns.warnings, *rows.warnings):
+        warn(text)
     if not np.array_equal(columns.order, np.arange(x.size)):
-        warnings.append(
+        warn(
             f"The columns are written once each, eastwards from {grid.lon[0]:g}°, which is not "
             f"the order of {x.name} in the domain file."
         )
     own_lon = lon.values[columns.order]
     own_lon = own_lon - 360 * np.rint((own_lon - grid.lon) / 360)
     centres = (own_lon, lat.values[rows.order].clip(-90, 90))
-    return Domain(grid, {CENTRES: centres, NORTH_FIRST: rows.order[0] > 0, WARNINGS: warnings})
+    return Domain(grid, {CENTRES: centres, NORTH_FIRST: rows.order[0] > 0})
 
 
 def _axis_variable(dataset: Any, name: str, direction: str) -> Any:
@@ -143,9 +145,10 @@ def _in_degrees(variable: Any) -> Coordinate:
     return coordinate
 
 
-def named_domain(name: str) -> Domain:
-    centres = cam_centres(None, name)
-    return Domain(global_grid_round(*centres), {CENTRES: centres})
+def cam_domain(path: Path | None, name: str | None) -> Domain:
+    """One of CAM's grids of longitudes and latitudes, from either a file or its name."""
+    centres = cam_centres(path, name)
+    return Domain(global_grid_around(*centres), {CENTRES: centres})
 
 
 def cam_centres(path: Path | None, name: str | None) -> tuple[Floats, Floats]:
@@ -188,7 +191,7 @@ def _stored_centres(path: Path) -> tuple[Floats, Floats]:
         return lon, lat
 
 
-def global_grid_round(lon: Floats, lat: Floats) -> LatLonGrid:
+def global_grid_around(lon: Floats, lat: Floats) -> LatLonGrid:
     """Edges halfway between the centres, and on the poles."""
     lon_edges = lon[0] + (np.arange(len(lon) + 1) - 0.5) * 360 / len(lon)
     lat_edges = np.concatenate([[-90], (lat[:-1] + lat[1:]) / 2, [90]])

@@ -18,14 +18,13 @@ from htapmosaic.core import limits
 from htapmosaic.core.arrays import Bools, Floats, blocks
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import EARTH_RADIUS_M, Mesh, unit_vectors
+from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.domain import Domain, domain_dataset, domain_path
 from htapmosaic.read.netcdf.dataset import attribute, is_numeric, numbers, text_attribute
 from htapmosaic.regrid.geometry import areas_m2
 
 CELL_DIMENSION = "cell_dimension"
 """The key in `Domain.attributes` of the model's name for its list of cells."""
-WARNINGS = "warnings"
-"""The key in `Domain.attributes` of sentences that a writer must pass on to the user."""
 
 _WANTED = "a SCRIP, ESMF or MPAS mesh file"
 _REMEDY = "Use an undamaged mesh file, as the model's tools wrote it."
@@ -166,15 +165,14 @@ def _domain(
         _check_areas(ours_m2 / EARTH_RADIUS_M**2, stated, area_units_per_sr)
     globes = ours_m2.sum() / (4 * math.pi * EARTH_RADIUS_M**2)
     _require(globes < 1 + 1e-5, f"the cells overlap: their area is {globes:.6g} times the globe's")
-    warnings = []
     if mask_name and mask_name in dataset.variables:
         mask = numbers(_variable(dataset, mask_name, mesh.size))
         if masked := np.count_nonzero(np.nan_to_num(mask) == 0):
-            warnings.append(
+            warn(
                 f"{mask_name} masks {masked:,} of the mesh's {mesh.size:,} cells. They get their "
                 "emissions like the others, so a model that skips them will lose that mass."
             )
-    return Domain(mesh, {CELL_DIMENSION: dimension, WARNINGS: tuple(warnings)})
+    return Domain(mesh, {CELL_DIMENSION: dimension})
 
 
 def _on_the_globe(mesh: Mesh) -> Mesh:

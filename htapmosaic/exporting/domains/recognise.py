@@ -8,8 +8,14 @@ from pathlib import Path
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.text import decode_text
 from htapmosaic.exporting.domains.cmaq import cmaq_domain
-from htapmosaic.exporting.domains.domain import Domain, domain_dataset, domain_path
-from htapmosaic.exporting.domains.lat_lon import lat_lon_domain, named_domain
+from htapmosaic.exporting.domains.domain import (
+    Domain,
+    domain_dataset,
+    domain_path,
+    first_bytes,
+    is_netcdf,
+)
+from htapmosaic.exporting.domains.lat_lon import cam_domain, lat_lon_domain
 from htapmosaic.exporting.domains.mesh import is_mesh, mesh_domain, without_corners
 from htapmosaic.exporting.domains.wrf import wrf_domain
 
@@ -17,7 +23,6 @@ _WANTED = (
     "a SCRIP, ESMF or MPAS mesh, a wrfinput or geo_em file, a GRIDDESC or I/O API file, or a "
     "NetCDF file with one-dimensional lat and lon"
 )
-_NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
 # A blank name in quotes ends each part of a GRIDDESC file.
 _BLANK_NAME = re.compile(r"""^[ \t]*(['"]) *\1""", re.MULTILINE)
 _HEAD_BYTES = 2**18
@@ -26,12 +31,11 @@ _HEAD_BYTES = 2**18
 def any_domain(path: Path | None, grid_name: str | None) -> Domain:
     """`grid_name` chooses among the grids of a GRIDDESC file, or else names one of CAM's."""
     if path is None and grid_name is not None:
-        return named_domain(grid_name)
+        return cam_domain(None, grid_name)
     path = domain_path(path, _WANTED)
-    head = _head(path)
-    if head.startswith(_NETCDF_SIGNATURES):
+    if is_netcdf(path):
         return _netcdf_domain(path, grid_name)
-    if _BLANK_NAME.search(decode_text(head)):
+    if _BLANK_NAME.search(decode_text(first_bytes(path, _HEAD_BYTES))):
         return cmaq_domain(path, grid_name)
     raise _unknown(path)
 
@@ -54,16 +58,6 @@ def _netcdf_domain(path: Path, grid_name: str | None) -> Domain:
     if has_corners:
         return mesh_domain(path)
     return cmaq_domain(path, None) if "GDTYP" in attributes else wrf_domain(path)
-
-
-def _head(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(_HEAD_BYTES)
-    except OSError as error:
-        raise InputError(
-            f"the file cannot be read ({error.strerror})", "Check its permissions.", path
-        ) from error
 
 
 def _unknown(path: Path) -> InputError:

@@ -2,9 +2,9 @@
 
 It defines:
 
-- `TAKES`, the names of its options besides year, substance, sector and country;
-- `write(job)`, which for each domain makes a line, writes what the line gives, and yields the line;
-- `read_back(path, line)`, which yields what a written file holds, in the file's own units.
+- `TAKES`, the names of its options besides those in `options.SELECTION`;
+- `write(job)`, which makes each domain's `ModelEmissions`, writes them, and yields them;
+- `read_back(path, emissions)`, which yields what a written file holds, in the file's own units.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from htapmosaic.exporting import plain_fields
 from htapmosaic.exporting.balance import Found
 from htapmosaic.exporting.domains.lat_lon import steps_of
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.plain_fields import PlainFile, PlainLine
+from htapmosaic.exporting.plain_fields import PlainEmissions, PlainFile
 
 TAKES = plain_fields.TAKES
 
@@ -23,18 +23,18 @@ def _rasterio() -> ModuleType:
     return import_extra("rasterio", "raster", "writing GeoTIFF")
 
 
-def write(job: Job) -> Iterator[PlainLine]:
+def write(job: Job) -> Iterator[PlainEmissions]:
     rasterio = _rasterio()
-    line = PlainLine(job)
-    for file in line.files():
-        file.write_once(line, _write_file, rasterio)
-    yield line
+    emissions = PlainEmissions(job)
+    for file in emissions.files():
+        file.write_once(emissions, _write_file, rasterio)
+    yield emissions
 
 
-def _write_file(file: PlainFile, line: PlainLine, rasterio: ModuleType) -> None:
-    grid, job = line.lat_lon, line.job
+def _write_file(file: PlainFile, emissions: PlainEmissions, rasterio: ModuleType) -> None:
+    grid, job = emissions.lat_lon, emissions.job
     (west, _, _, north), (lon_step, lat_step) = grid.bounds, steps_of(grid)
-    bands = [str(file.year)] if line.annual else [f"{file.year}-{m:02d}" for m in ALL_MONTHS]
+    bands = [str(file.year)] if emissions.annual else [f"{file.year}-{m:02d}" for m in ALL_MONTHS]
     with rasterio.open(
         job.folder.new_file(f"{file.stem}.tif").resolve(),
         "w",
@@ -51,25 +51,25 @@ def _write_file(file: PlainFile, line: PlainLine, rasterio: ModuleType) -> None:
         zlevel=1,
         bigtiff="if_safer",
     ) as raster:
-        raster.descriptions, raster.units = bands, [line.unit] * len(bands)
+        raster.descriptions, raster.units = bands, [emissions.unit] * len(bands)
         raster.update_tags(
-            description=line.description(file),
+            description=emissions.description(file),
             substance=file.substance,
             sector=file.sector,
             year=file.year,
-            units=line.unit,
+            units=emissions.unit,
             history=job.origin(),
             references=job.references(),
         )
-        for band, record in enumerate(line.records(file), 1):
+        for band, record in enumerate(emissions.records(file), 1):
             raster.write(record[::-1].astype(np.float32), band)
 
 
-def read_back(path: Path, line: PlainLine) -> Iterator[Found]:
+def read_back(path: Path, emissions: PlainEmissions) -> Iterator[Found]:
     with _rasterio().open(path.resolve()) as raster:
         tags = raster.tags()
         bands = zip(
-            raster.indexes, raster.units, line.record_seconds(int(tags["year"])), strict=True
+            raster.indexes, raster.units, emissions.record_seconds(int(tags["year"])), strict=True
         )
-        masses = [line.mass_kg(raster.read(band)[::-1], unit, s) for band, unit, s in bands]
+        masses = [emissions.mass_kg(raster.read(band)[::-1], unit, s) for band, unit, s in bands]
     yield Found(tags["substance"], sum(masses), "kg")

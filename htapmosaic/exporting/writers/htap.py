@@ -13,9 +13,9 @@ from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.periods import SECONDS_PER_DAY, month_seconds
 from htapmosaic.exporting.balance import Found
-from htapmosaic.exporting.domains.lat_lon import lattice_round
+from htapmosaic.exporting.domains.lat_lon import lattice_around
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import unchanged
 from htapmosaic.exporting.netcdf_files import (
     add_axis,
@@ -36,28 +36,32 @@ _NETCDF_SUFFIX = ".0.1x0.1.nc"
 _ROWS_PER_BATCH = 1_000_000
 
 
-def write(job: Job) -> Iterator[MonthlyLine]:
-    grid = lattice_round(job.mosaic.grid, STEP)
-    line = MonthlyLine(job, grid, unchanged(job.substances))
-    line.speciator.by_kind = False
+def write(job: Job) -> Iterator[MonthlyEmissions]:
+    grid = lattice_around(job.mosaic.grid, STEP)
+    emissions = MonthlyEmissions(job, grid, unchanged(job.substances))
+    emissions.speciator.by_kind = False
     # Sectors of other schemes are summed into their counterparts among the release's seven.
-    for file in plain_files(line, lambda sector: job.table_names(sector)[-1]):
-        file.write_once(line, _write_files, grid)
-    yield line
+    for file in plain_files(emissions, lambda sector: job.table_names(sector)[-1]):
+        file.write_once(emissions, _write_files, grid)
+    yield emissions
 
 
-def _write_files(file: PlainFile, line: MonthlyLine, grid: LatLonGrid) -> None:
+def _write_files(file: PlainFile, emissions: MonthlyEmissions, grid: LatLonGrid) -> None:
     """Monthly text runs to gigabytes, so it is written only when months are asked for."""
-    period, seconds, mean = line.job.options.period, month_seconds(file.year), np.zeros(grid.shape)
-    for month, flux in enumerate(file.monthly_fluxes(line), 1):
+    period, seconds, mean = (
+        emissions.job.options.period,
+        month_seconds(file.year),
+        np.zeros(grid.shape),
+    )
+    for month, flux in enumerate(file.monthly_fluxes(emissions), 1):
         mean += flux * (seconds[month - 1] / seconds.sum())
         if period != "year":
-            _write_netcdf(line, grid, file, month, flux)
+            _write_netcdf(emissions, grid, file, month, flux)
         if period == "month":
-            _write_text(line, grid, file, month, flux)
+            _write_text(emissions, grid, file, month, flux)
     if period != "month":
-        _write_netcdf(line, grid, file, None, mean)
-        _write_text(line, grid, file, None, mean)
+        _write_netcdf(emissions, grid, file, None, mean)
+        _write_text(emissions, grid, file, None, mean)
 
 
 def _stem(file: PlainFile, month: int | None) -> str:
@@ -75,9 +79,9 @@ def _tenths(edges: Floats) -> Ints:
 
 
 def _write_netcdf(
-    line: MonthlyLine, grid: LatLonGrid, file: PlainFile, month: int | None, flux: Floats
+    emissions: MonthlyEmissions, grid: LatLonGrid, file: PlainFile, month: int | None, flux: Floats
 ) -> None:
-    path = line.job.folder.new_file(_stem(file, month) + _NETCDF_SUFFIX)
+    path = emissions.job.folder.new_file(_stem(file, month) + _NETCDF_SUFFIX)
     name, period = f"emi_{file.substance.lower()}", "month" if month else "year"
     seconds = _seconds(file.year, month)
     days = round(seconds / SECONDS_PER_DAY)
@@ -86,8 +90,8 @@ def _write_netcdf(
             {
                 "Conventions": "CF-1.0",
                 "title": f"Emissions of {file.substance} in the layout of HTAP_v2.2",
-                "history": line.job.origin(),
-                "references": line.job.references(),
+                "history": emissions.job.origin(),
+                "references": emissions.job.references(),
                 "substance": file.substance,
             }
         )
@@ -99,7 +103,7 @@ def _write_netcdf(
                 "long_name": f"Emissions of {file.substance} - {file.sector}",
                 "units": FLUX_UNITS,
                 "cell_method": f"time: mean (interval: 1 {period}, {days} days)",
-                f"total_{name}": f"{area_sum(flux, line.areas_m2) * seconds:.6e} kg/{period}",
+                f"total_{name}": f"{area_sum(flux, emissions.areas_m2) * seconds:.6e} kg/{period}",
             }
         )
     field = np.zeros(RELEASE_GRID.shape, np.float32)
@@ -110,7 +114,7 @@ def _write_netcdf(
 
 
 def _write_text(
-    line: MonthlyLine, grid: LatLonGrid, file: PlainFile, month: int | None, flux: Floats
+    emissions: MonthlyEmissions, grid: LatLonGrid, file: PlainFile, month: int | None, flux: Floats
 ) -> None:
     """Rows from north to south, by each cell's lower left corner, without zeros."""
     import pyarrow as pa
@@ -118,21 +122,21 @@ def _write_text(
 
     lon = (_tenths(grid.lon_edges) + 1800) % 3600 - 1800
     eastward = np.argsort(lon)
-    tonnes = (flux * line.areas_m2 * (_seconds(file.year, month) / 1000))[::-1, eastward]
+    tonnes = (flux * emissions.areas_m2 * (_seconds(file.year, month) / 1000))[::-1, eastward]
     lat_text, lon_text = (
         pa.array([f"{tenth / 10:.1f}" for tenth in tenths])
         for tenths in (_tenths(grid.lat_edges)[::-1], lon[eastward])
     )
     period = f"{file.year}-{month:02d}" if month else file.year
     header = (
-        f"{line.job.origin()}\n"
+        f"{emissions.job.origin()}\n"
         f"Compound: {file.substance}; Sector: {file.sector}; Period: {period}; "
         "Unit: tonnes per cell of 0.1 degrees, given by its lower left corner\n"
         f"lat;lon;emission {file.year} (tons)\n"
     )
     style = csv.WriteOptions(include_header=False, delimiter=";", quoting_style="none")
     cells = np.flatnonzero(tonnes)
-    with line.job.folder.new_file(f"{_stem(file, month)}.txt").open("wb") as text:
+    with emissions.job.folder.new_file(f"{_stem(file, month)}.txt").open("wb") as text:
         text.write(header.encode())
         for first in range(0, len(cells), _ROWS_PER_BATCH):
             rows, columns = np.divmod(cells[first : first + _ROWS_PER_BATCH], len(lon))
@@ -144,7 +148,7 @@ def _write_text(
             csv.write_csv(pa.table(values, names=["lat", "lon", "tonnes"]), text, style)
 
 
-def read_back(path: Path, line: MonthlyLine) -> Iterator[Found]:
+def read_back(path: Path, emissions: MonthlyEmissions) -> Iterator[Found]:
     if path.suffix == ".txt":
         yield _read_text(path)
         return

@@ -10,12 +10,10 @@ import numpy as np
 
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import EARTH_RADIUS_M, LatLonGrid
-from htapmosaic.core.remarks import warn
 from htapmosaic.exporting import plain_fields
 from htapmosaic.exporting.balance import Found
 from htapmosaic.exporting.cf_grid import add_cf_grid, row_order
 from htapmosaic.exporting.domains.domain import Domain
-from htapmosaic.exporting.domains.mesh import WARNINGS
 from htapmosaic.exporting.domains.recognise import any_domain
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.netcdf_files import (
@@ -24,7 +22,7 @@ from htapmosaic.exporting.netcdf_files import (
     written_fields,
     written_netcdf,
 )
-from htapmosaic.exporting.plain_fields import MASS_UNIT, PlainFile, PlainLine
+from htapmosaic.exporting.plain_fields import MASS_UNIT, PlainEmissions, PlainFile
 from htapmosaic.store.chunks import define_field, deflate_field, new_netcdf, open_for_chunks
 from htapmosaic.store.flux_file import flux_attributes
 from htapmosaic.store.layout import variable_name
@@ -39,13 +37,13 @@ _AREA_ATTRIBUTES = {
 }
 
 
-def write(job: Job) -> Iterator[PlainLine]:
+def write(job: Job) -> Iterator[PlainEmissions]:
     model = _model_domain(job)
-    line = PlainLine(job, model.grid if model else None)
-    is_lat_lon = isinstance(line.grid, LatLonGrid)
-    for file in line.files():
-        file.write_once(line, _write_deflated if is_lat_lon else _write_classic, model)
-    yield line
+    emissions = PlainEmissions(job, model.grid if model else None)
+    is_lat_lon = isinstance(emissions.grid, LatLonGrid)
+    for file in emissions.files():
+        file.write_once(emissions, _write_deflated if is_lat_lon else _write_classic, model)
+    yield emissions
 
 
 def _model_domain(job: Job) -> Domain | None:
@@ -57,17 +55,14 @@ def _model_domain(job: Job) -> Domain | None:
             "a model's domain has its own cells, so --resolution and --bounds cannot change them",
             "Give either --domain or --grid, or else --resolution and --bounds.",
         )
-    domain = any_domain(*job.one_domain())
-    for text in domain.attributes.get(WARNINGS, ()):
-        warn(text)
-    return domain
+    return any_domain(*job.one_domain())
 
 
-def _write_deflated(file: PlainFile, line: PlainLine, model: Domain | None) -> None:
-    path = line.job.folder.new_file(f"{file.stem}.nc")
-    domain, name = model or Domain(line.grid, {}), variable_name(file.substance)
+def _write_deflated(file: PlainFile, emissions: PlainEmissions, model: Domain | None) -> None:
+    path = emissions.job.folder.new_file(f"{file.stem}.nc")
+    domain, name = model or Domain(emissions.grid, {}), variable_name(file.substance)
     with new_netcdf(path) as dataset:
-        attributes = _describe(dataset, file, line)
+        attributes = _describe(dataset, file, emissions)
         dimensions, _ = add_cf_grid(dataset, domain)
         define_field(dataset, name, ("time", *dimensions)).setncatts(attributes)
         if model:
@@ -75,51 +70,51 @@ def _write_deflated(file: PlainFile, line: PlainLine, model: Domain | None) -> N
             define_field(dataset, _AREA, dimensions).setncatts(_AREA_ATTRIBUTES)
     with open_for_chunks(path) as store:
         if model:
-            store.write(_AREA, deflate_field(line.areas_m2[row_order(domain)]))
-        for index, record in enumerate(line.records(file)):
+            store.write(_AREA, deflate_field(emissions.areas_m2[row_order(domain)]))
+        for index, record in enumerate(emissions.records(file)):
             store.write(name, deflate_field(record[row_order(domain)]), (index,))
 
 
-def _write_classic(file: PlainFile, line: PlainLine, domain: Domain) -> None:
+def _write_classic(file: PlainFile, emissions: PlainEmissions, domain: Domain) -> None:
     """Cells' corners hardly deflate, and models' parallel readers may not know NetCDF-4."""
     # The mosaic is read first, since the threads that do so need the library's lock too.
-    records = [record.astype(np.float32) for record in line.records(file)]
-    with classic_netcdf(line.job.folder.new_file(f"{file.stem}.nc")) as dataset:
-        attributes = _describe(dataset, file, line)
+    records = [record.astype(np.float32) for record in emissions.records(file)]
+    with classic_netcdf(emissions.job.folder.new_file(f"{file.stem}.nc")) as dataset:
+        attributes = _describe(dataset, file, emissions)
         dimensions, on_grid = add_cf_grid(dataset, domain)
         areas = dataset.createVariable(_AREA, "f8", dimensions)
         areas.setncatts(_AREA_ATTRIBUTES | on_grid)
         field = dataset.createVariable(variable_name(file.substance), "f4", ("time", *dimensions))
         field.setncatts({**attributes, **on_grid, "cell_measures": f"area: {_AREA}"})
-        areas[:] = line.areas_m2.reshape(areas.shape)
+        areas[:] = emissions.areas_m2.reshape(areas.shape)
         for index, record in enumerate(records):
             field[index] = record.reshape(areas.shape)
 
 
-def _describe(dataset: Any, file: PlainFile, line: PlainLine) -> dict[str, str]:
+def _describe(dataset: Any, file: PlainFile, emissions: PlainEmissions) -> dict[str, str]:
     """Adds the file's attributes and times, and returns the attributes of its field."""
     dataset.setncatts(
         {
             "Conventions": "CF-1.8",
             "title": f"Emissions of {file.substance} in {file.year}",
-            "history": line.job.origin(),
-            "references": line.job.references(),
+            "history": emissions.job.origin(),
+            "references": emissions.job.references(),
             "substance": file.substance,
             "sector": file.sector,
         }
     )
-    edges_h = np.concatenate([[0], np.cumsum(line.record_seconds(file.year))]) / 3600
+    edges_h = np.concatenate([[0], np.cumsum(emissions.record_seconds(file.year))]) / 3600
     add_time(dataset, file.year, edges_h[:-1], edges_h)
-    method = "sum" if line.unit == MASS_UNIT else "mean"
+    method = "sum" if emissions.unit == MASS_UNIT else "mean"
     return {
-        **({} if line.unit == MASS_UNIT else flux_attributes(file.substance)),
-        "long_name": line.description(file),
-        "units": line.unit,
+        **({} if emissions.unit == MASS_UNIT else flux_attributes(file.substance)),
+        "long_name": emissions.description(file),
+        "units": emissions.unit,
         "cell_methods": f"time: {method} area: {method}",
     }
 
 
-def read_back(path: Path, line: PlainLine) -> Iterator[Found]:
+def read_back(path: Path, emissions: PlainEmissions) -> Iterator[Found]:
     with written_netcdf(path) as dataset:
         substance = dataset.substance
         variable = dataset[variable_name(substance)]
@@ -130,5 +125,5 @@ def read_back(path: Path, line: PlainLine) -> Iterator[Found]:
             is_north_first = dataset["lat"].ndim == 1 and dataset["lat"][0] > dataset["lat"][-1]
             records = (one[::-1] if is_north_first else one for one in written_fields(variable))
         lengths = zip(records, seconds, strict=True)
-        masses = [line.mass_kg(record, variable.units, length) for record, length in lengths]
+        masses = [emissions.mass_kg(record, variable.units, length) for record, length in lengths]
     yield Found(substance, sum(masses), "kg")

@@ -13,13 +13,13 @@ import numpy as np
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.exporting.balance import Found, kg_per_unit
 from htapmosaic.exporting.domains.wrf import wrf_nests
-from htapmosaic.exporting.hourly_line import DEFAULT_HOURS, HourlyLine, require_room
+from htapmosaic.exporting.hourly_emissions import DEFAULT_HOURS, HourlyEmissions, require_room
 from htapmosaic.exporting.job import Job
 from htapmosaic.exporting.mechanism import PARTICLE, Species
 from htapmosaic.exporting.netcdf_files import area_sum, written_netcdf
 from htapmosaic.exporting.options import HOURLY, SPECIATION
 from htapmosaic.exporting.record_files import RECORDS, TEXT, RecordFile, Variable
-from htapmosaic.exporting.settings import Setting, model_settings
+from htapmosaic.exporting.settings import ModelSetting, model_settings
 from htapmosaic.regrid.geometry import centres
 
 TAKES = (*HOURLY, *SPECIATION, "io_style", "tag")
@@ -39,32 +39,35 @@ _IF_OWN_TABLE = (
 )
 
 
-def write(job: Job) -> Iterator[HourlyLine]:
+def write(job: Job) -> Iterator[HourlyEmissions]:
     nests = wrf_nests(job.options.domain, job.options.layer_tops[: job.options.layers])
     every_day = job.options.io_style == _EVERY_DAY
-    lines = [HourlyLine(job, own, f"d{n:02d}", mean_day=every_day) for n, own in nests.items()]
-    times, names = lines[0].times, _field_names(lines[0])
+    by_nest = [
+        HourlyEmissions(job, own, f"d{n:02d}", mean_day=every_day) for n, own in nests.items()
+    ]
+    times, names = by_nest[0].times, _field_names(by_nest[0])
     if every_day and (times[0].hour or len(times) != DEFAULT_HOURS):
         raise InputError(
             "the files of --io-style 1 hold one day, from 00:00 UTC",
             "Give --start without an hour and leave out --hours, or use --io-style 2.",
         )
     # One kemit serves all nests, and a file with fewer layers would give the model nothing.
-    kemit, copies = max(line.layer_count for line in lines), len({tag for _, tag in names})
-    require_room(lines, len(times) * kemit * copies * sum(line.grid.size for line in lines))
-    job.label_parts += [line.name for line in lines] + [f"{times[0]:%Y%m%d%H}"] * (not every_day)
-    for line in lines:
-        _write_nest(line, names, kemit)
-        yield line
-    job.folder.new_text(f"namelist_{job.label}.txt", _namelist(lines[0], list(nests), kemit))
+    kemit = max(own.layer_count for own in by_nest)
+    copies = len({tag for _, tag in names})
+    require_room(by_nest, len(times) * kemit * copies * sum(own.grid.size for own in by_nest))
+    job.label_parts += [own.name for own in by_nest] + [f"{times[0]:%Y%m%d%H}"] * (not every_day)
+    for emissions in by_nest:
+        _write_nest(emissions, names, kemit)
+        yield emissions
+    job.folder.new_text(f"namelist_{job.label}.txt", _namelist(by_nest[0], list(nests), kemit))
 
 
-def _field_names(line: HourlyLine) -> dict[tuple[Species, str | None], str]:
+def _field_names(emissions: HourlyEmissions) -> dict[tuple[Species, str | None], str]:
     """By species and tag. Those without a tag hold the whole. The stock model reads no others."""
     names: dict[tuple[Species, str | None], str] = {}
     taken: set[str] = set()
-    for tag in (None, *filter(None, line.job.tags)):
-        for species in line.mechanism.species.values():
+    for tag in (None, *filter(None, emissions.job.tags)):
+        for species in emissions.mechanism.species.values():
             name = names[species, tag] = f"E_{species.name}" + (f"_X_{tag}" if tag else "")
             if name in taken or len(name) > _LONGEST_NAME:
                 fault = "is taken" if name in taken else f"is over {_LONGEST_NAME} characters long"
@@ -76,13 +79,16 @@ def _field_names(line: HourlyLine) -> dict[tuple[Species, str | None], str]:
 
 
 def _write_nest(
-    line: HourlyLine, names: Mapping[tuple[Species, str | None], str], kemit: int
+    emissions: HourlyEmissions, names: Mapping[tuple[Species, str | None], str], kemit: int
 ) -> None:
-    job, times, grid = line.job, line.times, line.grid
+    job, times, grid = emissions.job, emissions.times, emissions.grid
     if job.options.io_style == _EVERY_DAY:
-        files = {f"wrfchemi_00z_{line.name}": times[:12], f"wrfchemi_12z_{line.name}": times[12:]}
+        files = {
+            f"wrfchemi_00z_{emissions.name}": times[:12],
+            f"wrfchemi_12z_{emissions.name}": times[12:],
+        }
     else:
-        files = {f"wrfchemi_{line.name}_{_stamp(time)}": [time] for time in times}
+        files = {f"wrfchemi_{emissions.name}_{_stamp(time)}": [time] for time in times}
     dimensions = dict(zip(_FIELD, (RECORDS, kemit, *grid.shape), strict=True), DateStrLen=19)
     variables = [
         Variable("Times", ("Time", "DateStrLen"), {}, TEXT),
@@ -97,27 +103,27 @@ def _write_nest(
     records: dict[datetime, tuple[RecordFile, int]] = {}
     for name, own in files.items():
         path = job.folder.new_file(name.replace(":", "_") if _NO_COLONS else name)
-        file = line.files[path] = RecordFile(
-            path, dimensions, _attributes(line), variables, len(own)
+        file = emissions.files[path] = RecordFile(
+            path, dimensions, _attributes(emissions), variables, len(own)
         )
         file.write([("XLAT", lat), ("XLONG", (lon + 180) % 360 - 180)])
         records |= {time: (file, record) for record, time in enumerate(own)}
 
     def write_hour(time: datetime) -> None:
         file, record = records[time]
-        file.write(_fields(line, names, time), record)
+        file.write(_fields(emissions, names, time), record)
 
-    line.each_hour(times, write_hour)
+    emissions.each_hour(times, write_hour)
 
 
 def _fields(
-    line: HourlyLine, names: Mapping[tuple[Species, str | None], str], time: datetime
+    emissions: HourlyEmissions, names: Mapping[tuple[Species, str | None], str], time: datetime
 ) -> Iterator[tuple[str, np.ndarray]]:
     yield "Times", np.frombuffer(_stamp(time).encode(), TEXT)
     for tag in dict.fromkeys(tag for _, tag in names):
-        for species, rates in line.rates(time, tag):
+        for species, rates in emissions.rates(time, tag):
             amount, m2_s = _MEANING[_unit(species)]
-            rates *= m2_s / kg_per_unit(amount, species) / line.areas_m2
+            rates *= m2_s / kg_per_unit(amount, species) / emissions.areas_m2
             yield names[species, tag], rates
 
 
@@ -141,13 +147,13 @@ def _variable(name: str, description: str, unit: str) -> Variable:
     return Variable(name, _FIELD if layered else _FIELD[2:], attributes)
 
 
-def _attributes(line: HourlyLine) -> Mapping[str, Any]:
+def _attributes(emissions: HourlyEmissions) -> Mapping[str, Any]:
     """WRF takes the projection and land use from this file too, and wants them in four bytes."""
-    start = line.times[0]
+    start = emissions.times[0]
     attributes = {
-        **line.domain.attributes,
+        **emissions.domain.attributes,
         # WRF 4 stops unless the title has this word.
-        "TITLE": f"EMISSIONS. {line.job.origin()}",
+        "TITLE": f"EMISSIONS. {emissions.job.origin()}",
         "START_DATE": _stamp(start),
         "SIMULATION_START_DATE": _stamp(start),
         # Each file overwrites the model's note of when the run began, so all must give that time.
@@ -164,22 +170,22 @@ def _attributes(line: HourlyLine) -> Mapping[str, Any]:
     }
 
 
-def _namelist(line: HourlyLine, nests: Sequence[int], kemit: int) -> str:
-    job, every_day = line.job, line.job.options.io_style == _EVERY_DAY
+def _namelist(emissions: HourlyEmissions, nests: Sequence[int], kemit: int) -> str:
+    job, every_day = emissions.job, emissions.job.options.io_style == _EVERY_DAY
     added = "The model adds these three to the minutes."
     time_control = [
-        *([Setting("nocolons", ".true.", "")] if _NO_COLONS else []),
-        *([] if every_day else [Setting("auxinput5_inname", _DATED_NAME, "")]),
-        Setting("io_form_auxinput5", "2", ""),
-        Setting("frames_per_auxinput5", "12" if every_day else "1", "", True),
-        Setting("auxinput5_interval_m", "60", "", True),
-        *(Setting(f"auxinput5_interval_{u}", "0", added * (u == "d"), True) for u in "dhs"),
+        *([ModelSetting("nocolons", ".true.", "")] if _NO_COLONS else []),
+        *([] if every_day else [ModelSetting("auxinput5_inname", _DATED_NAME, "")]),
+        ModelSetting("io_form_auxinput5", "2", ""),
+        ModelSetting("frames_per_auxinput5", "12" if every_day else "1", "", True),
+        ModelSetting("auxinput5_interval_m", "60", "", True),
+        *(ModelSetting(f"auxinput5_interval_{u}", "0", added * (u == "d"), True) for u in "dhs"),
     ]
     chem = [
-        Setting("io_style_emissions", "1" if every_day else "2", ""),
-        *([] if every_day else [Setting("emi_inname", _DATED_NAME, "")]),
-        Setting("kemit", str(kemit), "The files' layers, for every nest."),
-        *model_settings(job.format, line.mechanism.name, _IF_OWN_TABLE),
+        ModelSetting("io_style_emissions", "1" if every_day else "2", ""),
+        *([] if every_day else [ModelSetting("emi_inname", _DATED_NAME, "")]),
+        ModelSetting("kemit", str(kemit), "The files' layers, for every nest."),
+        *model_settings(job.format, emissions.mechanism.name, _IF_OWN_TABLE),
     ]
     rows = [
         f"! {job.origin()}",
@@ -198,13 +204,13 @@ def _namelist(line: HourlyLine, nests: Sequence[int], kemit: int) -> str:
     return "\n".join(rows) + "\n"
 
 
-def read_back(path: Path, line: HourlyLine) -> Iterator[Found]:
+def read_back(path: Path, emissions: HourlyEmissions) -> Iterator[Found]:
     """The model holds each record for an hour, and passes over layers that the nest lacks."""
     with written_netcdf(path) as dataset:
-        for (species, tag), name in _field_names(line).items():
-            field, columns = dataset[name], np.zeros(line.grid.shape)
-            for _, values in line.files[path].read_written(field):
-                columns += values[: line.layer_count].sum(axis=0, dtype=float)
+        for (species, tag), name in _field_names(emissions).items():
+            field, columns = dataset[name], np.zeros(emissions.grid.shape)
+            for _, values in emissions.files[path].read_written(field):
+                columns += values[: emissions.layer_count].sum(axis=0, dtype=float)
             unit, m2_s = _MEANING[field.units]
-            amount = area_sum(columns, line.areas_m2) * 3600 / m2_s
+            amount = area_sum(columns, emissions.areas_m2) * 3600 / m2_s
             yield Found(species.name, amount, unit, "tagged" if tag else "", tag or "")

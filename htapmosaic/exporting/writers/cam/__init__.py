@@ -15,10 +15,10 @@ from htapmosaic.core.grids import Mesh
 from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part
 from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.domain import Domain, domain_dataset, domain_path
-from htapmosaic.exporting.domains.lat_lon import CENTRES, cam_centres, global_grid_round
-from htapmosaic.exporting.domains.mesh import WARNINGS, is_mesh, mesh_domain, without_corners
+from htapmosaic.exporting.domains.lat_lon import cam_domain
+from htapmosaic.exporting.domains.mesh import is_mesh, mesh_domain, without_corners
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.options import SPECIATION
 from htapmosaic.exporting.speciation import Portion
 from htapmosaic.exporting.spool import Spool, spool_in
@@ -42,17 +42,17 @@ class _Held:
     """Whether it has mass from aloft, because CAM takes no elevated file of the species."""
 
 
-def write(job: Job) -> Iterator[MonthlyLine]:
+def write(job: Job) -> Iterator[MonthlyEmissions]:
     domain, year = _domain(job), job.one_year()
     grid = domain.grid
     job.label_parts.append(
         f"ncol{grid.size}" if isinstance(grid, Mesh) else "{}x{}".format(*grid.shape)
     )
-    line, namelist = MonthlyLine(job, grid, job.mechanism(), reach), Namelist(job, year)
+    emissions, namelist = MonthlyEmissions(job, grid, job.mechanism(), reach), Namelist(job, year)
     lowered: list[str] = []
-    for substance, outputs in _by_substance(line).items():
-        write_files = partial(_write_files, line, domain, substance, outputs)
-        for file, held in line.write_once(substance, outputs, write_files).items():
+    for substance, outputs in _by_substance(emissions).items():
+        write_files = partial(_write_files, emissions, domain, substance, outputs)
+        for file, held in emissions.write_once(substance, outputs, write_files).items():
             namelist.add_file(file, held.categories)
             lowered += [file.species.name] * held.is_lowered
     namelist.write()
@@ -66,7 +66,7 @@ def write(job: Job) -> Iterator[MonthlyLine]:
             f"February {year} emits its mass in 28 days, for CAM's calendar NO_LEAP. With "
             "GREGORIAN that month gets 3.6 % too much."
         )
-    yield line
+    yield emissions
 
 
 def _domain(job: Job) -> Domain:
@@ -78,43 +78,43 @@ def _domain(job: Job) -> Domain:
             if not has_corners and {"ncol", "nCells"} & set(dataset.dimensions):
                 raise without_corners()
         if has_corners:
-            domain = mesh_domain(path)
-            for text in domain.attributes.get(WARNINGS, ()):
-                warn(text)
-            return domain
-    centres = cam_centres(path, name)
-    return Domain(global_grid_round(*centres), {CENTRES: centres})
+            return mesh_domain(path)
+    return cam_domain(path, name)
 
 
-def _by_substance(line: MonthlyLine) -> dict[str, list[Output]]:
+def _by_substance(emissions: MonthlyEmissions) -> dict[str, list[Output]]:
     """NMVOC and its parts share their files, since CAM's lists hold only so many."""
     outputs = defaultdict(list)
-    for output in line.contents:
-        is_part = line.mechanism.splits_nmvoc and nmvoc_part(output.substance)
+    for output in emissions.contents:
+        is_part = emissions.mechanism.splits_nmvoc and nmvoc_part(output.substance)
         outputs[NMVOC if is_part else output.substance].append(output)
     return outputs
 
 
 def _write_files(
-    line: MonthlyLine, domain: Domain, substance: str, outputs: Sequence[Output]
+    emissions: MonthlyEmissions, domain: Domain, substance: str, outputs: Sequence[Output]
 ) -> dict[File, _Held]:
     files: dict[File, _Held] = defaultdict(_Held)
-    with spool_in(line.job.folder.path) as spool:
-        for portion in line.portions(outputs):
-            _spool_fluxes(line, portion, substance, spool, files)
+    with spool_in(emissions.job.folder.path) as spool:
+        for portion in emissions.portions(outputs):
+            _spool_fluxes(emissions, portion, substance, spool, files)
         for file, held in files.items():
-            write_file(line.job, domain, file, list(held.parts), spool)
+            write_file(emissions.job, domain, file, list(held.parts), spool)
     return files
 
 
 def _spool_fluxes(
-    line: MonthlyLine, portion: Portion, substance: str, spool: Spool, files: dict[File, _Held]
+    emissions: MonthlyEmissions,
+    portion: Portion,
+    substance: str,
+    spool: Spool,
+    files: dict[File, _Held],
 ) -> None:
     """By file, part and month. `files` learns what each one gets."""
-    output, tags = portion.output, line.job.tags
+    output, tags = portion.output, emissions.job.tags
     levels, of_tag = Levels(portion.kinds), np.array([kind.tag for kind in portion.kinds], str)
     cuts = {}
-    for month, made in line.months(portion):
+    for month, made in emissions.months(portion):
         for species, products in made.items():
             if species not in cuts:
                 is_made = np.any([own.factor_by_kind != 0 for own in products], axis=0)
@@ -124,7 +124,7 @@ def _spool_fluxes(
                     for tag in tags
                     if (own := shares * is_made * (of_tag == tag)).any()
                 }
-                if not portion.kinds and species in line.contents[output]:
+                if not portion.kinds and species in emissions.contents[output]:
                     zeros = File(species, substance, tags[-1], SURFACE)
                     cuts[species][zeros, output.sector] = np.zeros(0)
                 is_lowered = bool((levels.is_lowered(species) & is_made).any())
@@ -134,4 +134,4 @@ def _spool_fluxes(
                     held.categories.update(portion.kinds[number].category for number in numbers)
                     held.is_lowered |= is_lowered
             for key, shares in cuts[species].items():
-                spool.put((*key, month), line.flux(products, shares).astype(np.float32))
+                spool.put((*key, month), emissions.flux(products, shares).astype(np.float32))

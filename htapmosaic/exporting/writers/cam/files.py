@@ -17,8 +17,8 @@ from htapmosaic.core.periods import ALL_MONTHS, month_seconds
 from htapmosaic.exporting.balance import AVOGADRO, Found
 from htapmosaic.exporting.domains.domain import Domain
 from htapmosaic.exporting.domains.lat_lon import CENTRES
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import NUMBER, Species
 from htapmosaic.exporting.netcdf_files import (
     add_axis,
@@ -181,13 +181,13 @@ def _add_records(dataset: Any, year: int) -> None:
     seconds[:] = second
 
 
-def read_back(path: Path, line: MonthlyLine) -> list[Found]:
+def read_back(path: Path, emissions: MonthlyEmissions) -> list[Found]:
     """Linear between the records of the cycle's year, which has no leap day."""
     with written_netcdf(path) as dataset:
         date = dataset["date"][:]
         times_s = _MONTH_STARTS_S[date // 100 % 100 - 1] + (date % 100 - 1) * 86_400
-        times_s = (times_s + dataset["datesec"][:])[date // 10_000 == line.job.years[0]]
-        sizes = line.areas_m2.ravel() * _CM_PER_M**2
+        times_s = (times_s + dataset["datesec"][:])[date // 10_000 == emissions.job.years[0]]
+        sizes = emissions.areas_m2.ravel() * _CM_PER_M**2
         if "altitude" in dataset.dimensions:
             sizes = np.outer(np.diff(dataset["altitude_int"][:]) * 1000 * _CM_PER_M, sizes).ravel()
         fields = dataset.get_variables_by_attributes(ndim=lambda n: n > 1, units=bool)

@@ -12,9 +12,9 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.tables import read_table
+from htapmosaic.exporting.emissions import near_the_ground
 from htapmosaic.exporting.heights import LOWEST_LAYER_M, Band
 from htapmosaic.exporting.kinds import Kind
-from htapmosaic.exporting.line import near_the_ground
 from htapmosaic.exporting.mechanism import Species
 
 SURFACE, ELEVATED, AIRCRAFT = "surface", "elevated", "aircraft"

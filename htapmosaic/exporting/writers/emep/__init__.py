@@ -9,8 +9,8 @@ import numpy as np
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.exporting.domains.lat_lon import chosen_grid
+from htapmosaic.exporting.emissions import MonthlyEmissions, near_the_ground
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine, near_the_ground
 from htapmosaic.exporting.options import LAT_LON
 from htapmosaic.exporting.spool import spool_in
 from htapmosaic.exporting.writers.emep.config import write_config
@@ -24,21 +24,21 @@ __all__ = ["TAKES", "read_back", "write"]
 TAKES = (*LAT_LON, "heights", "quantity", "tag")
 
 
-def write(job: Job) -> Iterator[MonthlyLine]:
+def write(job: Job) -> Iterator[MonthlyEmissions]:
     year, grid = job.one_year(), chosen_grid(job.mosaic.grid, job.options)
     _check_grid(grid)
-    line = MonthlyLine(job, grid, job.mechanism(), near_the_ground)
+    emissions = MonthlyEmissions(job, grid, job.mechanism(), near_the_ground)
     path = job.folder.new_file(f"emissions_emep_{year}.nc")
     with spool_in(job.folder.path) as spool:
-        fields = Fields(line, grid, spool)
-        for output in line.contents:
+        fields = Fields(emissions, grid, spool)
+        for output in emissions.contents:
             fields.add(output)
         fields.warn_of_crowded_cells()
         sectors = Sectors(((field.release, kg) for field, kg in fields.kg.items()))
         codes = final_codes(job, ((field.code, field.tag) for field in fields.kg))
         write_file(path, job, fields, sectors, codes)
     write_config(job, path.name, sectors, codes, fields.categories)
-    yield line
+    yield emissions
 
 
 def _check_grid(grid: LatLonGrid) -> None:

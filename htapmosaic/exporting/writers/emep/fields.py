@@ -17,8 +17,8 @@ from htapmosaic.core.reasons import KEPT
 from htapmosaic.core.remarks import warn
 from htapmosaic.core.tiles import Tiling
 from htapmosaic.countries.boundaries import SEA
+from htapmosaic.exporting.emissions import MonthlyEmissions, near_the_ground
 from htapmosaic.exporting.job import table_substance
-from htapmosaic.exporting.line import MonthlyLine, near_the_ground
 from htapmosaic.exporting.mechanism import Species
 from htapmosaic.exporting.sparse_fields import SparseChunks
 from htapmosaic.exporting.speciation import Portion, Product
@@ -53,11 +53,11 @@ class _FieldMonth(NamedTuple):
 
 
 class Fields:
-    """Those that have mass. The spool has their chunks, by field and month."""
+    """The fields that have mass. The spool has their chunks, by field and month."""
 
-    def __init__(self, line: MonthlyLine, grid: LatLonGrid, spool: Spool) -> None:
-        self._line, self.grid, self.spool = line, grid, spool
-        self.is_flux = line.job.options.quantity == "flux"
+    def __init__(self, emissions: MonthlyEmissions, grid: LatLonGrid, spool: Spool) -> None:
+        self._emissions, self.grid, self.spool = emissions, grid, spool
+        self.is_flux = emissions.job.options.quantity == "flux"
         self.kg: dict[Field, float] = defaultdict(float)
         self.boxes: dict[Field, tuple[int, int, int, int]] = {}
         """The first and last row with mass, and then the columns."""
@@ -72,7 +72,9 @@ class Fields:
         self._crowds = np.zeros((12, self._block_of_row[-1] + self._block_of_column[-1] + 1), "i4")
 
     def add(self, output: Output) -> None:
-        months, categories = self._line.write_once(output, [output], partial(self._cut, output))
+        months, categories = self._emissions.write_once(
+            output, [output], partial(self._cut, output)
+        )
         self.categories.update((output.substance, name) for name in categories)
         for field, month, kg, box, model_cells, chunks in months:
             old = self.boxes.get(field, box)
@@ -88,7 +90,7 @@ class Fields:
 
     def _cut(self, output: Output) -> tuple[list[_FieldMonth], set[str]]:
         """The months of its fields, and the categories that these hold."""
-        (portion,) = self._line.portions([output])
+        (portion,) = self._emissions.portions([output])
         keys, shares = self._shares(portion)
         is_filled = np.zeros(len(portion.kinds), bool)
 
@@ -109,15 +111,15 @@ class Fields:
                         field, output.year, month, rates.indices[own], rates.data[own]
                     )
 
-        months = threaded_map(lambda own: list(fields_of(*own)), self._line.months(portion))
+        months = threaded_map(lambda own: list(fields_of(*own)), self._emissions.months(portion))
         found = [one for in_month in months for one in in_month]
         held = np.flatnonzero(is_filled * shares.sum(axis=1)).tolist()
         return found, {portion.kinds[number].category for number in held}
 
     def _shares(self, portion: Portion) -> tuple[list[tuple[Release, str, str]], csr_array]:
         """The releases, codes and tags in a portion, and each kind's share in each."""
-        line, substance = self._line, table_substance(portion.output.substance)
-        job, heights = line.job, line.speciator.heights
+        emissions, substance = self._emissions, table_substance(portion.output.substance)
+        job, heights = emissions.job, emissions.speciator.heights
         numbers: dict[tuple[Release, str, str], int] = {}
         rows, columns, shares = [], [], []
         codes = codes_of(job, (kind.country for kind in portion.kinds))
@@ -137,12 +139,12 @@ class Fields:
         return list(numbers), csr_array((shares, (rows, columns)), shape, float)
 
     def _names(self, portion: Portion) -> Iterator[tuple[str, ...]]:
-        """Those that choose each kind's sector.
+        """For each kind, the names that choose its sector in the model.
 
         Shares of categories come from countries. So on the open sea a code that mixes several
         stays whole, under the first.
         """
-        kinds = self._line.speciator.kinds(portion.output)
+        kinds = self._emissions.speciator.kinds(portion.output)
         first_of = {
             (booking.source, name): names[0]
             for booking in kinds.accounts.bookings
@@ -156,7 +158,9 @@ class Fields:
     def _month(self, field: Field, year: int, month: int, cells: Ints, kg_s: Floats) -> _FieldMonth:
         rows, columns = np.divmod(cells, self.grid.shape[1])
         seconds = month_seconds(year)[month - 1]
-        values = kg_s / self._line.regridder.areas_m2[cells] if self.is_flux else kg_s * seconds
+        values = (
+            kg_s / self._emissions.regridder.areas_m2[cells] if self.is_flux else kg_s * seconds
+        )
         return _FieldMonth(
             field,
             month,

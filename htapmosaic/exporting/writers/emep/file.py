@@ -10,8 +10,8 @@ import numpy as np
 from htapmosaic.core.periods import ALL_MONTHS, month_seconds
 from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.balance import Found
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.netcdf_files import (
     add_grid,
     add_time,
@@ -97,13 +97,13 @@ def _box(fields: Fields, field: Field) -> dict[str, float]:
     return box
 
 
-def read_back(path: Path, line: MonthlyLine) -> list[Found]:
-    seconds, found = month_seconds(line.job.years[0]), []
+def read_back(path: Path, emissions: MonthlyEmissions) -> list[Found]:
+    seconds, found = month_seconds(emissions.job.years[0]), []
     with sparse_fields_in(path) as variables:
         for name, sums in row_sums(variables):
             species, units, tag = (
                 variables[name].attrs.get(key, b"").decode() for key in ("species", "units", "tag")
             )
-            kg = seconds @ sums @ line.areas_m2[:, 0] if units == _FLUX else sums.sum()
+            kg = seconds @ sums @ emissions.areas_m2[:, 0] if units == _FLUX else sums.sum()
             found.append(Found(species, float(kg), "kg", tag=tag))
     return found

@@ -69,7 +69,7 @@ def _usual(gnfr: Gnfr) -> Release:
 
 
 def stated_releases(gnfr: Gnfr, kind: Kind, by_level: bool) -> dict[Release, float]:
-    """Those of a kind's own bands, each with its share.
+    """The releases that give a kind its own heights, each with its share.
 
     Points have too many heights for a class each, so their mass is cut `by_level`.
     """
@@ -106,7 +106,10 @@ class Sectors:
             )
 
     def _add(self, kg: dict[Release, float]) -> Floats:
-        """First the release that spares most mass the longest way. Returns each one's way."""
+        """Add sectors while there is room, each time the one that corrects the heights most.
+
+        Returns how far each release's mass still lies from its own heights, in metres.
+        """
         releases, masses = list(kg), np.array([*kg.values()])
         profiles = np.array([own.profile for own in releases])
         moved_m = _way_m(profiles, np.array([_usual(own.gnfr).profile for own in releases]))

@@ -41,7 +41,7 @@ class _Times:
 
 
 def write_configuration(fields: Fields, stock: Stock) -> None:
-    job = fields.line.job
+    job = fields.emissions.job
     lines, years = _Lines(fields, stock), job.label_parts[-1]
     name, script = (f"HEMCO_Config.mosaic_{years}.{kind}" for kind in ("rc", "sed"))
     how = [job.origin(), f"Fit it in with: sed -E -f {script} HEMCO_Config.rc > new.rc"]
@@ -92,7 +92,7 @@ class _Lines:
     """Writes the files of factors and masks that the lines need, as it makes these."""
 
     def __init__(self, fields: Fields, stock: Stock) -> None:
-        self._fields, self._stock, self._job = fields, stock, fields.line.job
+        self._fields, self._stock, self._job = fields, stock, fields.emissions.job
         job = self._job
         first, self._years = job.years[0], job.label_parts[-1]
         self._year = "$YYYY" if len(job.years) > 1 else str(first)
@@ -201,7 +201,7 @@ class _Lines:
         return [name] if tag and len(name) <= _LONGEST_SPECIES else []
 
     def _cat(self, species: str, field: Field) -> int:
-        """The stock one where no mask is needed, since a mask would cut our mass at its edge."""
+        """HEMCO's category: the stock one, unless that takes a mask, which would cut our mass."""
         key, tag = (species, field.release.cat), field.tag
         if not tag and self._stock.is_everywhere(self._stock.by_hierarchy.get(key)):
             self._in_stock_cat.add(key)
@@ -233,7 +233,7 @@ class _Lines:
         return self._timings[timing]
 
     def _scale(self, kind: str, entries: tuple[str, ...]) -> int:
-        """That with one entry for all places, or one for each."""
+        """The number of the scale factor that has one entry for all places, or one for each."""
         if (kind, entries) not in self._ids:
             number, source = self._new_id((kind, entries)), entries[0]
             if len(entries) > 1:
@@ -256,7 +256,7 @@ class _Lines:
         return self._ids[levels]
 
     def _mask(self, region: Region) -> int:
-        """The number after it is that of a scale factor, which is 1 less the mask."""
+        """The number of a region's mask. The next number is a scale factor of 1 less the mask."""
         if region not in self._regions:
             number, file = self._new_id(region), f"hemco_mask_{self._year}.nc"
             self._new_id((region, "outside"))
@@ -277,7 +277,7 @@ class _Lines:
 
     def _box(self) -> str:
         """In whole degrees, which hold the mask."""
-        west, south, east, north = self._fields.line.grid.bounds  # type: ignore[union-attr]
+        west, south, east, north = self._fields.emissions.grid.bounds  # type: ignore[union-attr]
         if west < -180 or east > 180:
             west, east = -180, 180
         return "/".join(

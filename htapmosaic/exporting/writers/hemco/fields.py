@@ -14,9 +14,9 @@ from scipy.sparse import csr_array
 
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.tiles import Tiling
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import table_substance
 from htapmosaic.exporting.kinds import Kind
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import Mechanism, Species
 from htapmosaic.exporting.netcdf_files import (
     field_name,
@@ -76,26 +76,26 @@ def unused_name(wanted: str, taken: set[str]) -> str:
 
 
 class Fields:
-    def __init__(self, line: MonthlyLine, globe: Globe, stock: Stock) -> None:
-        self.line, self.timings = line, Timings(line.job)
+    def __init__(self, emissions: MonthlyEmissions, globe: Globe, stock: Stock) -> None:
+        self.emissions, self.timings = emissions, Timings(emissions.job)
         self._globe, self._stock = globe, stock
         self.variables: dict[Field, str] = {}
         self._labels: dict[tuple[str, str], dict[Release, str]] = defaultdict(dict)
         self._taken: dict[str, set[str]] = defaultdict(set)
 
     def write(self) -> None:
-        line = self.line
-        for substance in dict.fromkeys(output.substance for output in line.contents):
-            outputs = [output for output in line.contents if output.substance == substance]
+        emissions = self.emissions
+        for substance in dict.fromkeys(output.substance for output in emissions.contents):
+            outputs = [output for output in emissions.contents if output.substance == substance]
             write = partial(self._write_substance, substance, outputs)
-            self.variables |= line.write_once(substance, outputs, write)
+            self.variables |= emissions.write_once(substance, outputs, write)
 
     def _write_substance(self, substance: str, outputs: Sequence[Output]) -> dict[Field, str]:
         """A file for each year. Returns the fields, with the names of their variables."""
-        job = self.line.job
+        job = self.emissions.job
         paths = {year: self._new_file(substance, year) for year in job.years}
         written: dict[int, list[Field]] = defaultdict(list)
-        for portion in self.line.portions(outputs):
+        for portion in self.emissions.portions(outputs):
             year = portion.output.year
             written[year] += self._write_portion(paths[year], portion)
         fields = {own: name for own, name in self.variables.items() if own.substance == substance}
@@ -106,14 +106,14 @@ class Fields:
         return fields
 
     def _new_file(self, substance: str, year: int) -> Path:
-        job = self.line.job
+        job = self.emissions.job
         path = job.folder.new_file(file_name(substance, year))
-        title = f"Emissions of {substance} in {year}, as {self.line.mechanism.name} species"
+        title = f"Emissions of {substance} in {year}, as {self.emissions.mechanism.name} species"
         with new_coards(path, job, title, self._globe.grid, year, month_edges_h(year)[:-1]):
             return path
 
     def _write_portion(self, path: Path, portion: Portion) -> list[Field]:
-        months = (made for _, made in self.line.months(portion))
+        months = (made for _, made in self.emissions.months(portion))
         january = next(months)
         parts = list(self._parts(portion, january))
         fields = [field for _, own in parts for field in own]
@@ -133,12 +133,12 @@ class Fields:
         self, portion: Portion, made: dict[Species, list[Product]]
     ) -> Iterator[tuple[_Part, dict[Field, Species]]]:
         substance, sector = portion.output.substance, portion.output.sector
-        families = _families(self.line.mechanism, substance, portion.species)
+        families = _families(self.emissions.mechanism, substance, portion.species)
         tags = np.array([kind.tag for kind in portion.kinds], str)
         releases, labels = self._releases(portion), self._labels[substance, sector]
         for release, (label, of_release) in releases.items():
             labels.setdefault(release, label if labels or len(releases) > 1 else "")
-            for tag in self.line.job.tags:
+            for tag in self.emissions.job.tags:
                 weights, fields = of_release * (tags == tag), {}
                 for species, family in families.items():
                     if any((own.factor_by_kind * weights).any() for own in made[species]):
@@ -152,7 +152,7 @@ class Fields:
                     yield _Part(rates, weights, self._globe), fields
 
     def _releases(self, portion: Portion) -> dict[Release, tuple[str, Floats]]:
-        """Each with a label, and the share of each kind that it takes."""
+        """The portion's releases, each with a label and the share of each kind that it takes."""
         substance, kinds = table_substance(portion.output.substance), portion.kinds
         alike: dict[tuple[int, Timing], dict[Levels, list[int]]] = defaultdict(dict)
         of_names = cache(
@@ -217,7 +217,7 @@ def _families(
 
 
 class _Part:
-    """Some of a portion's kinds, with only the cells that they are in. Most have few."""
+    """The kinds of one release and tag, with only the cells that they are in, for speed."""
 
     def __init__(self, rates: Rates, weights: Floats, globe: Globe) -> None:
         matrix, self._weights = rates.matrix, weights

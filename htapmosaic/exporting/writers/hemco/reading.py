@@ -11,17 +11,17 @@ import numpy as np
 from htapmosaic.core.grids import GLOBE, LatLonGrid
 from htapmosaic.core.periods import month_seconds
 from htapmosaic.exporting.balance import Found
-from htapmosaic.exporting.line import MonthlyLine
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.netcdf_files import written_netcdf
 from htapmosaic.exporting.sparse_fields import row_sums, sparse_fields_in
 from htapmosaic.exporting.writers.hemco.configuration import OWN_CATEGORY
 
 
-def read_back(path: Path, line: MonthlyLine) -> Iterator[Found]:
-    """The configuration tells all, and leads to the other files. Extensions count as off."""
+def read_back(path: Path, emissions: MonthlyEmissions) -> Iterator[Found]:
+    """Only the configuration is read, with the files that it names. Extensions count as off."""
     if path.suffix != ".rc":
         return
-    job, sections = line.job, _sections(path)
+    job, sections = emissions.job, _sections(path)
     scales = {row[0]: row for row in sections.get("SCALE FACTORS", ())}
     mean = cache(lambda number: _mean_factor(path.parent, scales[number]))
     masses_kg = cache(lambda name, year: job.read_once(path.parent / name, _masses_kg, year))
@@ -32,14 +32,14 @@ def read_back(path: Path, line: MonthlyLine) -> Iterator[Found]:
         if file != "-":
             name = Path(file).name
             kg = sum(masses_kg(name.replace("$YYYY", str(y)), y)[variable] for y in job.years)
-        if species in line.mechanism.species:
+        if species in emissions.mechanism.species:
             factor = np.prod([mean(number) for number in ids.split("/") if number != "-"])
             tag = job.tags[int(cat) - OWN_CATEGORY - 1] if job.options.tag else ""
             yield Found(species, float(kg * factor), "kg", tag=tag)
 
 
 def _sections(path: Path) -> dict[str, list[list[str]]]:
-    """Each one's entries, in words. A switch that is not set is false."""
+    """Each section's entries, split into words. A switch that is not set is false."""
     sections: dict[str, list[list[str]]] = {}
     rows, skipping = [], ""
     for text in path.read_text(encoding="utf-8").splitlines():
@@ -55,7 +55,7 @@ def _sections(path: Path) -> dict[str, list[list[str]]]:
 
 
 def _mean_factor(folder: Path, row: list[str]) -> float:
-    """Over a week, and summed over the layers. Of several places, the furthest from 1."""
+    """A scale factor's mean over a week, or sum over layers. Of places, the furthest from 1."""
     _, _, source, variable, *_ = row
     if variable != "-":
         with written_netcdf(folder / Path(source).name) as dataset:

@@ -20,8 +20,8 @@ from htapmosaic.core.remarks import warn
 from htapmosaic.core.resources import data_folder
 from htapmosaic.core.rules import ANY
 from htapmosaic.core.tables import read_table
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.job import table_substance
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.netcdf_files import MONTHLY_FIELD
 from htapmosaic.exporting.writers.hemco.globe import Globe, new_coards
 from htapmosaic.locate.domains import Domain, cover
@@ -48,7 +48,7 @@ class Plume:
 
 
 @dataclass(frozen=True, eq=False)
-class Inventory:
+class StockInventory:
     lines: str
     cat: int
     categories: tuple[str, ...]
@@ -62,18 +62,20 @@ class Inventory:
         return species not in self.lacks and (ANY in self.species or species in self.species)
 
 
-def _inventories() -> Iterator[Inventory]:
+def _inventories() -> Iterator[StockInventory]:
     table = read_table(data_folder("profiles") / "models/geos-chem_inventories.csv", _COLUMNS)
     for lines, cat, *lists, warning in zip(*map(table.text, _COLUMNS), strict=True):
         categories, species, lacks, follows, plume = (tuple(own.split()) for own in lists)
         pairs = dict(pair.split("=") for pair in follows)
         taken = Plume(*plume) if plume else None
-        yield Inventory(lines, int(cat or 0), categories, species, lacks, pairs, taken, warning)
+        yield StockInventory(
+            lines, int(cat or 0), categories, species, lacks, pairs, taken, warning
+        )
 
 
 class Stock:
-    def __init__(self, line: MonthlyLine, globe: Globe) -> None:
-        self._line, self._job, self._globe = line, line.job, globe
+    def __init__(self, emissions: MonthlyEmissions, globe: Globe) -> None:
+        self._emissions, self._job, self._globe = emissions, emissions.job, globe
         inventories = list(_inventories())
         self._cat_of = {name: own.cat for own in inventories for name in own.categories}
         self.plumes = {own.cat: own.plume for own in inventories if own.plume}
@@ -158,7 +160,7 @@ class Stock:
         """By species and category: its region. Then each species' substance."""
         years, substances = self._job.years, {}
         held: dict[tuple[str, str], list[frozenset[Reach]]] = {}
-        for output, made in self._line.contents.items():
+        for output, made in self._emissions.contents.items():
             for name, reaches in self._reaches(output).items():
                 for species in made:
                     substances[species.name] = table_substance(output.substance)

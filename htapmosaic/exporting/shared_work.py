@@ -12,7 +12,7 @@ from htapmosaic.exporting.threads import remarked
 T = TypeVar("T")
 
 
-class Reuse:
+class SharedWork:
     """The results wait on disk, since together they may be as large as the mosaic."""
 
     def __init__(self, spool: Spool) -> None:

@@ -1,4 +1,4 @@
-"""The shared line: regridding, species, hours and heights, seen through CMAQ files."""
+"""What all formats share: regridding, species, hours and heights, seen through CMAQ files."""
 
 import csv
 import subprocess
@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.resources import data_folder
+from htapmosaic.exporting.emissions import MonthlyEmissions
 from htapmosaic.exporting.heights import Band, layer_shares
 from htapmosaic.exporting.hours import Week
 from htapmosaic.exporting.job import Job
-from htapmosaic.exporting.line import MonthlyLine
 from htapmosaic.exporting.mechanism import load_mechanism, nmvoc_molar_masses_g, unchanged
 from htapmosaic.exporting.options import Options
 from htapmosaic.exporting.run import export
@@ -39,10 +39,10 @@ def varied(make_mosaic):
 def test_any_global_grid_gets_all_the_mass(varied, west, columns, rows):
     mosaic, flux = varied
     grid = LatLonGrid.regular((west, -90, west + 360, 90), 360 / columns, 180 / rows)
-    line = MonthlyLine(Job(mosaic, "netcdf", Options(), None), grid, unchanged(["CO"]))
-    _, made = next(line.months(*line.portions(mosaic.outputs)))
+    emissions = MonthlyEmissions(Job(mosaic, "netcdf", Options(), None), grid, unchanged(["CO"]))
+    _, made = next(emissions.months(*emissions.portions(mosaic.outputs)))
     bands = [area_m2((0, south, 10, south + 10)) for south in range(-90, 90, 10)]
-    kg_s = (line.flux(*made.values()) * line.areas_m2).sum()
+    kg_s = (emissions.flux(*made.values()) * emissions.areas_m2).sum()
     assert kg_s == pytest.approx(flux.sum(axis=1) @ bands, rel=1e-7)
 
 

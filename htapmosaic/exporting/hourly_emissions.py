@@ -1,4 +1,4 @@
-"""The line for models that take hourly rates on their own layers."""
+"""Emissions for the models that take hourly rates on their own layers."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from htapmosaic.core.arrays import Bools, Floats, Ints, distinct
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.remarks import warn
 from htapmosaic.exporting.domains.domain import Domain
+from htapmosaic.exporting.emissions import ModelEmissions
 from htapmosaic.exporting.heating import HeatingDays
 from htapmosaic.exporting.heights import LOWEST_LAYER_M, layer_shares
 from htapmosaic.exporting.hours import HourProfiles, Week
 from htapmosaic.exporting.job import Job, table_substance
-from htapmosaic.exporting.line import Line
 from htapmosaic.exporting.mechanism import NUMBER, PARTICLE, Mechanism, Species
 from htapmosaic.exporting.record_files import RecordFile
 from htapmosaic.exporting.regridding import Rates
@@ -71,7 +71,7 @@ class _Term:
             yield layer, rates if self.days is None else rates * self.days[time.day - 1]
 
 
-class HourlyLine(Line):
+class HourlyEmissions(ModelEmissions):
     """Hourly rates of all sectors together.
 
     With `mean_day`, each hour is the mean of that hour over the month, for files that are reused.
@@ -193,7 +193,7 @@ class HourlyLine(Line):
         if highest_m > (self.layer_tops_m[-1] if self.layer_tops_m else LOWEST_LAYER_M):
             self._lowered[sector] = None
 
-    def settle(self) -> None:
+    def finish_balance(self) -> None:
         for time in self._hours_of_record:
             if (time.year, time.month) not in self._booked:
                 self._load(time)
@@ -248,7 +248,10 @@ class HourlyLine(Line):
     def _book(
         self, made: Speciated, release: _Release, records: dict[datetime, float], hours: int
     ) -> None:
-        """The mosaic's mass is that of the month's `hours`, and the model's that of its records."""
+        """Book the mosaic's mass in so many `hours` of the month, and what the model gets.
+
+        `records` has the hours for which the model takes each of the month's records.
+        """
         factors = release.factors[:, list(map(_hour_of_month, records))]
         by_record = (factors * list(records.values()))[release.profile]
         reach, days = release.layer_shares.sum(axis=1), [time.day - 1 for time in records]
@@ -326,7 +329,7 @@ class HourlyLine(Line):
     def _cut(
         self, rates: Rates, tags: np.ndarray
     ) -> Iterator[tuple[dict[Species, list[_Term]], str, csc_array, csr_array]]:
-        """By tag, and into cells and stacks, so that no file's work goes through another's mass."""
+        """Split rates by tag, and into cells and stacks, so that each file sums only its own."""
         size = self.grid.size
         of_tag = {tag: rates.shares @ (tags == tag) > 0 for tag in dict.fromkeys(tags.tolist())}
         for terms, rows in ((self._in_cells, slice(size)), (self._at_stacks, slice(size, None))):
@@ -337,11 +340,11 @@ class HourlyLine(Line):
                     yield terms, tag, matrix[:, own], rates.shares[own]
 
 
-def require_room(lines: Sequence[HourlyLine], values: int) -> None:
-    """`values` counts those of one species in the files of all lines."""
-    job = lines[0].job
+def require_room(by_nest: Sequence[HourlyEmissions], values: int) -> None:
+    """`values` counts those of one species in the files of all nests."""
+    job = by_nest[0].job
     job.folder.require_room(
-        4 * values * len(lines[0].mechanism.species),
+        4 * values * len(by_nest[0].mechanism.species),
         f"Ask for fewer --hours or --layers{' or tags' * bool(job.options.tag)}, or write to "
         "another disk.",
     )

@@ -1,4 +1,4 @@
-"""The line that all formats share: regrid, speciate, spread over hours, spread over heights."""
+"""The mosaic's emissions on a model's grid and as its species, which is what writers lay out."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ from htapmosaic.store.layout import Output
 T = TypeVar("T")
 
 
-class Line(ABC):
-    """The way to one domain. `name` tells it from the other domains of an export."""
+class ModelEmissions(ABC):
+    """Those of one domain. `name` tells it from the other domains of an export."""
 
     def __init__(self, job: Job, grid: Grid, mechanism: Mechanism, name: str = "") -> None:
         self.job, self.grid, self.mechanism, self.name = job, grid, mechanism, name
@@ -55,16 +55,16 @@ class Line(ABC):
         return threaded_map(work, outputs, 0 if is_large or len(outputs) == 1 else ahead)
 
     @abstractmethod
-    def settle(self) -> None:
-        """Book what the writer did not ask for, so that the balance misses it if it was due."""
+    def finish_balance(self) -> None:
+        """Also book the outputs that the writer did not ask for, so that a forgotten one shows."""
 
 
 def near_the_ground(species: Species, kind: Kind) -> float:
-    """For files without layers, which have no place for aircraft in flight."""
+    """The share of a kind that files without layers hold: all but aircraft in flight."""
     return float(layer_shares(kind.bands, (), kind.is_aircraft)[0])
 
 
-class MonthlyLine(Line):
+class MonthlyEmissions(ModelEmissions):
     """Monthly mean fluxes, one output at a time.
 
     `reach` gives the share of a species and kind that the files have a place for.
@@ -98,7 +98,7 @@ class MonthlyLine(Line):
         return [species for species in made if not met or any(reach(species, k) for k in met)]
 
     def reach(self, portion: Portion, species: Species) -> Floats:
-        """By kind."""
+        """For each of the portion's kinds, the share that the files have a place for."""
         own = self._reach
         return np.array([own(species, kind) if own else 1.0 for kind in portion.kinds])
 
@@ -135,7 +135,7 @@ class MonthlyLine(Line):
         flux /= self.areas_m2
         return flux
 
-    def settle(self) -> None:
+    def finish_balance(self) -> None:
         unwritten = [output for output in self.job.outputs() if output not in self._balances]
         for _, group in groupby(unwritten, lambda output: output.substance):
             outputs = list(group)
