@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 from htapmosaic.audit.pairs import Comparison, Pair, Side, scheme_caveats, year_caveats
 from htapmosaic.audit.places import Place, Places
@@ -154,20 +155,36 @@ def _rows_by_place(
     regions = translation.mosaic.regions
     rows = _wanted_rows(translation, places)
     countries_of = {code: translation.countries(code) for code in sorted({r.country for r in rows})}
+    named = set(countries_of.values())
+
+    @cache
+    def whole_country(country: str) -> tuple[Countries, str] | None:
+        """Its codes and its place, if the table has it."""
+        whole = tuple(sorted(regions.parts(country)))
+        return (whole, places.holding(whole)) if whole in named else None
+
     for code, own in countries_of.items():
-        if own and all(part in regions.country_of for part in own):
-            # Tables list overseas regions beside their country, which is then the rest.
-            whole = tuple(sorted(regions.parts(regions.country(own[0]))))
-            if whole in countries_of.values() and places.holding(own) == places.holding(whole):
-                countries_of[code] = whole
-    apart = {c for own in countries_of.values() for c in own if regions.country(c) not in own}
-    for code, own in countries_of.items():
-        countries_of[code] = tuple(
-            c for c in own if c not in apart or regions.country(c) not in own
-        )
+        # Tables list overseas regions beside their country, which is then the rest.
+        are_regions = own and all(part in regions.country_of for part in own)
+        whole = whole_country(regions.country(own[0])) if are_regions else None
+        if whole and whole[1] == places.holding(own):
+            countries_of[code] = whole[0]
+    sets = {own: set(own) for own in countries_of.values()}
+    apart = {c for own in sets.values() for c in own if regions.country(c) not in own}
+    rest = {
+        own: tuple(c for c in own if c not in apart or regions.country(c) not in among)
+        for own, among in sets.items()
+    }
+    countries_of = {code: rest[own] for code, own in countries_of.items()}
     listed = set(countries_of.values())
+    sums = {
+        own
+        for own in listed
+        if len(among := set(own)) > 1
+        and any(0 < len(other) < len(among) and among.issuperset(other) for other in listed)
+    }
     for code, countries in countries_of.items():
-        if any(other and set(other) < set(countries) for other in listed):
+        if countries in sums:
             translation.left_out["sums that stand beside their countries"][code] = None
             countries_of[code] = ()
     is_chosen = {

@@ -88,9 +88,10 @@ class Side:
         if absent := [output.sector for output in outputs if output not in self._outputs]:
             yield f"{self._name} lacks {listing(absent)}"
         parts: dict[str, list[str]] = defaultdict(list)
+        among = set(countries)
         for code in countries:
             country = self.mosaic.regions.country(code)
-            parts[country if country in countries else code].append(code)
+            parts[country if country in among else code].append(code)
         if cut := sorted(name for name, own in parts.items() if self._cut.intersection(own)):
             yield f"the grid of {self._name} may hold only part of {listing(cut, 4)}"
         # Only ships and aircraft are at sea, so a gap there in another sector is none.

@@ -75,10 +75,8 @@ class Figures:
                 _require_whole_world(mosaic, places, output)
                 year = _nearest(world, output.year)
                 rows[output.year, output.substance, sector, _WORLD] = (world[year], year, "TJ")
+            has = {code for code, its_sector in known if its_sector == sector}
             for place, codes in codes_of.items():
-                has = {
-                    c for c in mosaic.regions.parts(Place.of(place).country) if (c, sector) in known
-                }
                 signs, is_exact = _terms(codes, has, mosaic.regions)
                 if not signs or served.isdisjoint(codes):
                     continue
@@ -97,7 +95,7 @@ class Figures:
         frame = places.selection.rows(frame)
         return cls(per, frame, origin, cut, frozenset(codes_of), frozenset(too_large))
 
-    def pooled(self, mass: pd.DataFrame) -> pd.DataFrame:
+    def with_world_as_place(self, mass: pd.DataFrame) -> pd.DataFrame:
         """With one place for each sector whose figure is the world's."""
         sectors = self.rows[self.rows.place == _WORLD].get("sector", ())
         return mass.assign(place=mass.place.mask(mass.sector.isin(sectors), _WORLD))

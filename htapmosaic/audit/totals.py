@@ -93,7 +93,7 @@ def totals(
     else:
         figures = rates.Figures.of(mosaic, places, per, statistics)
         if per == "activity":
-            rows = figures.pooled(rows)
+            rows = figures.with_world_as_place(rows)
         else:
             is_abroad = international_rows(mosaic, rows) & ~rows.sector.isin(selection.sectors)
             rows = rows[~is_abroad]

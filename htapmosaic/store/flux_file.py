@@ -92,7 +92,8 @@ class FluxFile:
             return
         tiles, positions = np.zeros(tiling.shape, "i4"), tiling.positions(cells)
         last, counts, empty = dict[int, bytes](), np.zeros(len(tiles), int), set[bytes]()
-        with self._file.local_path().open("rb", buffering=0) as stream:
+        # With a large buffer, most chunks need no call to the system, and so no switch of threads.
+        with self._file.local_path().open("rb", buffering=2**19) as stream:
             for month in range(len(ALL_MONTHS)):
                 is_changed = False
                 for number, corner in enumerate(tiling.corners):
