@@ -36,10 +36,10 @@ def read_rules(
     With `of_ships`, the rules are for international ships, which some groups have or lack.
     """
     known_sectors = None if sectors is None else {name.casefold() for name in sectors} | {ANY}
-    columns = [table.text(name) for name in ("country", "sector", substance_column)]
+    columns = ("country", "sector", substance_column)
     rules, seen = [], set()
     for row in range(len(table)) if rows is None else rows:
-        country, sector, substance = (column[row] for column in columns)
+        country, sector, substance = (table.cell(row, name) for name in columns)
         if not (country and sector and substance):
             raise table.error(row, "a country, sector or substance is empty", "Write * for any.")
         if known_sectors is not None and sector.casefold() not in known_sectors:

@@ -3,7 +3,10 @@
 import numpy as np
 import shapely
 
+from htapmosaic.core.tables import Table
 from htapmosaic.countries.overlay import lay_over
+from htapmosaic.scenarios.table import read_scenarios
+from htapmosaic.store.mosaic import Mosaic
 from tests.support.mosaics import World, write_boundaries
 
 
@@ -39,3 +42,19 @@ def test_points_are_held_against_all_regions_of_their_country_at_once(tmp_path, 
         assert "20.00 t of NOx labelled AAA" in warning
         counts.append(len(searches))
     assert counts[1] < counts[0] + 20
+
+
+def test_a_scenario_reads_its_columns_once_however_many_rows_it_has(tmp_path, monkeypatch):
+    world = World(tmp_path, {"AAA": (0, 0, 4, 2)})
+    write_boundaries(tmp_path / "parts.geojson", squares(5))
+    world.keys |= {"regions": "parts.geojson", "regions_id": "iso3"}
+    world.add_field("world", np.ones((2, 4)))
+    world.build()
+    mosaic, read, real = Mosaic.open(world.output), [], Table.codes
+    assert len(mosaic.names.regions.country_of) == 25
+    monkeypatch.setattr(Table, "codes", lambda own, name: read.append(name) or real(own, name))
+    rows = [(code, "*", "NOx", 0.5) for code in squares(5)]
+    world.write_table("cut.csv", "country,sector,substance,factor", rows)
+    (scenario,) = read_scenarios(tmp_path / "cut.csv", mosaic)
+    assert [own.rule.countries for own in scenario.changes] == [{code} for code in squares(5)]
+    assert read.count("country") <= 1

@@ -236,6 +236,15 @@ class Table:
         distinct, index = self.codes(name)
         return [distinct[code] for code in index.tolist()]
 
+    def cell(self, row: int, name: str) -> str:
+        """As `text(name)[row]`, without going through the column."""
+        for piece in self._pieces(name):
+            assert isinstance(piece, Texts), f"{name} was declared numeric"
+            if row < len(piece.index):
+                return piece.distinct[piece.index[row]]
+            row -= len(piece.index)
+        raise IndexError(row)
+
     def codes(self, name: str) -> tuple[list[str], Ints]:
         """The column's distinct texts in order of appearance, and each row's place among them."""
         numbering: dict[str, int] = {}
