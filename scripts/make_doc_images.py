@@ -1,4 +1,4 @@
-"""Makes docs/images/report.png and map.png from a built demo. It needs chromium on PATH.
+"""Makes docs/images/report.png and map.png from a built demo. It needs chromium and its driver.
 
 htapmosaic demo --full demo
 python -m scripts.make_doc_images demo/mosaic
@@ -34,11 +34,10 @@ def main(mosaic: str) -> None:
         save_small(save_map(Path(scratch, "map.png"), mosaic, "NOx").read_bytes(), "map.png")
         page = report(mosaic, Path(scratch, "report.html"))
         with open_browser() as browser:
-            browser.open(page, width=1240).choose("#substance", "NOx")
+            browser.open(page, "#substance=NOx&at=14.91,50.95", width=1240)
             bottom = "document.querySelector('#maps figure').getBoundingClientRect().bottom"
             browser.resize(1240, round(browser.evaluate(bottom)) + 12)
-            browser.choose("#substance", "NOx")
-            save_small(browser.screenshot(), "report.png")
+            save_small(browser.settle().driver.get_screenshot_as_png(), "report.png")
 
 
 if __name__ == "__main__":

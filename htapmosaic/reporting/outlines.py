@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from htapmosaic.audit.coverage import countries_edition
-from htapmosaic.core.arrays import Floats
+from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.digests import code_digest, digest
-from htapmosaic.core.grids import Bounds, LatLonGrid
+from htapmosaic.core.grids import Bounds
 from htapmosaic.countries.boundaries import Boundaries, load_boundaries
-from htapmosaic.countries.shares import Shares
 from htapmosaic.store.mosaic import Mosaic
 
 _SMALLEST_ISLAND_IN_TOLERANCES = 8
 _CUT_DEGREES = 1e-3
+
+
+class Edge(IntEnum):
+    UNSEEN = 0
+    COAST = 1
+    BORDER = 2
+    PROVINCE = 3
 
 
 class Outlines(NamedTuple):
@@ -28,13 +36,19 @@ class Outlines(NamedTuple):
 
 def outlines(mosaic: Mosaic, bounds: Bounds, tolerance_degrees: float) -> Outlines:
     """The lines within `bounds`. A user's polygons are not in the folder, so cells stand in."""
-    edition = countries_edition(mosaic)
-    default = load_boundaries(None) if edition.startswith("Natural Earth") else None
-    if default is not None and default.edition == edition:
+    if default := default_boundaries(mosaic):
         lines = _polygon_lines(default)
     else:
-        lines = [_joined(segments) for segments in _cell_edges(mosaic.shares, mosaic.grid)]
+        own = cell_lines(mosaic, (Edge.COAST, Edge.BORDER, Edge.PROVINCE))
+        lines = [own[0], np.concatenate(own[1:])]
     return Outlines(*(_in_view(kind, bounds, tolerance_degrees) for kind in lines))
+
+
+def default_boundaries(mosaic: Mosaic) -> Boundaries | None:
+    """None unless the mosaic's countries are these."""
+    edition = countries_edition(mosaic)
+    default = load_boundaries(None) if edition.startswith("Natural Earth") else None
+    return default if default is not None and default.edition == edition else None
 
 
 def _polygon_lines(boundaries: Boundaries) -> list[np.ndarray]:
@@ -53,32 +67,46 @@ def _polygon_lines(boundaries: Boundaries) -> list[np.ndarray]:
 
 
 def _polygon_edges(boundaries: Boundaries) -> tuple[Floats, Floats]:
-    """An edge that two countries share is a border, and any other is coast."""
     import shapely
 
     rings = shapely.get_rings(shapely.get_parts(boundaries.polygons()))
     points, ring = shapely.get_coordinates(rings, return_index=True)
-    edges = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
-    is_cut = (np.abs(edges) > np.array([180, 90]) - _CUT_DEGREES).all(axis=1).any(axis=1)
-    edges = edges[~is_cut]
-    middles = edges.sum(axis=1).round(7).view(complex).ravel()
+    edges, kinds = np.stack([points[:-1], points[1:]], axis=1), edge_kinds(points, ring)[1:]
+    return edges[kinds == Edge.COAST], edges[kinds == Edge.BORDER]
+
+
+def edge_kinds(points: Floats, ring: Ints) -> np.ndarray:
+    """For each vertex of the countries' rings, the `Edge` that leads to it.
+
+    One that two countries share is a border, and is seen once. Cuts at 180° and the poles are not.
+    """
+    on_cut = np.abs(np.abs(points) - (180, 90)) < _CUT_DEGREES
+    ends = 1 + np.flatnonzero((ring[:-1] == ring[1:]) & ~(on_cut[:-1] & on_cut[1:]).any(axis=1))
+    middles = (points[ends - 1] + points[ends]).round(7).view(complex).ravel()
     _, first, count = np.unique(middles, return_index=True, return_counts=True)
-    return edges[np.sort(first[count == 1])], edges[np.sort(first[count > 1])]
+    kinds = np.full(len(points), Edge.UNSEEN, np.uint8)
+    kinds[ends[first]] = np.where(count == 1, Edge.COAST, Edge.BORDER)
+    return kinds
 
 
-def _cell_edges(shares: Shares, grid: LatLonGrid) -> tuple[Floats, Floats]:
-    country = np.where(shares.has_land, shares.owner, -1).reshape(grid.shape)
-    edges, is_coast = [], []
+def cell_lines(mosaic: Mosaic, wanted: Sequence[Edge]) -> list[np.ndarray]:
+    """For each kind, the shapely lines between the cells that have different owners."""
+    shares, grid = mosaic.shares, mosaic.grid
+    owner = np.where(shares.has_land, shares.owner, -1).reshape(grid.shape)
+    country = np.array([mosaic.regions.country(code) for code in shares.codes])
+    edges, kinds = [], []
     for north, east in ((0, 1), (1, 0)):
-        here = country[: grid.shape[0] - north, : grid.shape[1] - east]
-        beyond = country[north:, east:]
+        here = owner[: grid.shape[0] - north, : grid.shape[1] - east]
+        beyond = owner[north:, east:]
         rows, columns = np.nonzero(here != beyond)
         start = np.c_[grid.lon_edges[columns + east], grid.lat_edges[rows + north]]
         end = np.c_[grid.lon_edges[columns + 1], grid.lat_edges[rows + 1]]
         edges.append(np.stack([start, end], axis=1))
-        is_coast.append(np.minimum(here[rows, columns], beyond[rows, columns]) < 0)
-    segments, coast = np.concatenate(edges), np.concatenate(is_coast)
-    return segments[coast], segments[~coast]
+        one, other = here[rows, columns], beyond[rows, columns]
+        inland = np.where(country[one] == country[other], Edge.PROVINCE, Edge.BORDER)
+        kinds.append(np.where(np.minimum(one, other) < 0, Edge.COAST, inland))
+    segments, kind = np.concatenate(edges), np.concatenate(kinds)
+    return [_joined(segments[kind == own]) for own in wanted]
 
 
 def _joined(segments: Floats) -> np.ndarray:

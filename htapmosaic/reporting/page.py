@@ -10,26 +10,28 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from htapmosaic.audit.findings import MOSAIC, counted
 from htapmosaic.audit.selection import Folder, opened
 from htapmosaic.core.atomic import write_whole
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.masses import format_mass
-from htapmosaic.core.reasons import KEPT
 from htapmosaic.reporting.targets import checked_target
 from htapmosaic.store.mosaic import Mosaic
 from htapmosaic.store.old_reports import is_report
 from htapmosaic.store.spared import Spared
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     Progress = Callable[[int, int], None]
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("base", "raster", "map", "flow", "seasons", "countries", "start")
+_SCRIPTS = (
+    *("base", "figures", "state", "saving", "tables"),
+    *("unpack", "raster", "atlas", "layers", "view", "drawing", "readout", "gestures", "picture"),
+    *("map", "changes", "flow", "seasons", "series", "filter", "countries", "categories", "start"),
+)
 _MOST_LISTED = 500
-_CHANGE_COLUMNS = [
-    *("year", "substance", "country", "sector"),
-    *("old_kg", "new_kg", "change_kg", "moved_between_cells_kg", "old_source", "new_source"),
-]
 
 
 class Written(NamedTuple):
@@ -58,7 +60,6 @@ def write_report(
     progress: Progress | None = None,
 ) -> Written:
     from htapmosaic.audit.check import check
-    from htapmosaic.reporting.page_text import check_text
 
     new = opened(mosaic)
     path = _default_path(new) if output is None else checked_target(output, (".html", ".htm"))
@@ -69,16 +70,18 @@ def write_report(
     new = opened(new.folder.resolve())
     old = None if against is None else opened(opened(against).folder.resolve())
     Spared(new.folder, None if old is None else old.folder).require_not(path)
-    verdict = check_text(new, check(new, progress=progress))
+    findings = check(new, progress=progress)
     try:
-        page = _rendered(_content(new, old, progress) | verdict)
+        content = _content(new, old, findings, progress)
+        page = _rendered(content)
     except (LookupError, ValueError) as error:
-        if isinstance(error, InputError) or not verdict["faults"]:
+        faults = findings.message[findings.fault_of == MOSAIC]
+        if isinstance(error, InputError) or faults.empty:
             raise
-        cause = f"its accounts are too damaged to be drawn: {verdict['faults'][0]}"
+        cause = f"its accounts are too damaged to be drawn: {faults.iloc[0]}"
         raise InputError(cause, "Build the mosaic again.", new.folder) from error
     write_whole(path, page.encode(errors="replace"))
-    return Written(path, verdict["faults"])
+    return Written(path, content["faults"])
 
 
 def _default_path(mosaic: Mosaic) -> Path:
@@ -89,33 +92,28 @@ def _default_path(mosaic: Mosaic) -> Path:
     return path
 
 
-def _content(mosaic: Mosaic, old: Mosaic | None, progress: Progress | None) -> dict[str, Any]:
-    import pandas as pd
+def _content(
+    mosaic: Mosaic, old: Mosaic | None, findings: pd.DataFrame, progress: Progress | None
+) -> dict[str, Any]:
+    from htapmosaic.reporting.page_checks import check_text
+    from htapmosaic.reporting.page_data import PageData
+    from htapmosaic.reporting.page_sheets import sheets_of
+    from htapmosaic.reporting.page_text import page_text
+    from htapmosaic.reporting.page_totals import total_cards
 
-    from htapmosaic.audit.diff import diff
-    from htapmosaic.audit.frames import with_ships
-    from htapmosaic.reporting.page_data import PageData, sheet_keys
-    from htapmosaic.reporting.page_text import headline, page_text, swap_text
-    from htapmosaic.reporting.regions import regions_of
-
-    ledger = mosaic.ledger()
-    kept = ledger[ledger.fate == KEPT]
-    changes = pd.DataFrame(columns=_CHANGE_COLUMNS) if old is None else diff(old, mosaic)
-    regions = regions_of(mosaic, with_ships(mosaic, kept))
-    done, steps = count(1), len(sheet_keys(mosaic))
-    data = PageData(mosaic, old, ledger, changes[_CHANGE_COLUMNS])
-    return page_text(mosaic, old, kept) | {
-        "headline": headline(mosaic, old, kept, changes),
-        "against": None if old is None else swap_text(mosaic, old, changes),
-        "about_regions": regions.about,
-        "data": data.content(regions, lambda: progress(next(done), steps) if progress else None),
+    done, steps = count(2), len(sheets_of(mosaic))
+    data = PageData(mosaic, old)
+    figures = data.content(lambda: progress(min(next(done), steps), steps) if progress else None)
+    text = page_text(mosaic, old, data.tables) | check_text(mosaic, findings, data.tables["gaps"])
+    return text | {
+        "cards": total_cards(mosaic, old, data.tables),
+        "about_regions": data.regions.about,
+        "data": figures | {"steps": text["steps"], "scenario": text["scenario"]},
     }
 
 
 def _rendered(content: dict[str, Any]) -> str:
     import jinja2
-
-    from htapmosaic.audit.findings import counted
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),

@@ -1,61 +1,37 @@
-"""The maps of the page, as fine as its size allows."""
+"""The maps of one substance and year: a layer for all sectors together, and one for each."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from htapmosaic.audit.frames import kept_emissions
 from htapmosaic.audit.maps import difference_map
-from htapmosaic.core.arrays import Floats, Ints, sums_by
+from htapmosaic.core.arrays import Floats, Ints, distinct, sums_by
+from htapmosaic.core.layers import Masses
 from htapmosaic.core.periods import month_seconds
-from htapmosaic.reporting.blocks import Blocks, packed, packed_flux, packed_lines
+from htapmosaic.core.reasons import KEPT
+from htapmosaic.reporting.blocks import Blocks
 from htapmosaic.reporting.colours import DIFFERENCE_DECADES, FLUX_DECADES, top_decade
-from htapmosaic.reporting.outlines import outlines
+from htapmosaic.reporting.packing import packed, packed_flux
 from htapmosaic.store.layout import Output
 from htapmosaic.store.mosaic import Mosaic
 
 ALL_SECTORS = -1
 _PEAKS = 10
-_OUTLINE_DETAIL = 9000
 
 
-class _Parcels(NamedTuple):
-    """Mass in cells of the mosaic's grid. A cell may come several times."""
-
-    cells: Ints
-    kg: Floats
-
-
-_BySource = Mapping[int, _Parcels]
-
-
-def base_map(mosaic: Mosaic) -> dict[str, Any]:
-    grid, blocks = mosaic.grid, Blocks.finest(mosaic.grid)
-    west, south, east, north = grid.bounds
-    tolerance = max(east - west, north - south) / _OUTLINE_DETAIL
-    lines = outlines(mosaic, grid.bounds, tolerance)._asdict()
-    owner = mosaic.shares.owner.reshape(grid.shape)[:: blocks.size, :: blocks.size]
-    return {
-        "grid": {
-            "bounds": grid.bounds,
-            "shape": grid.shape,
-            "block": blocks.size,
-            "countries": packed(owner.astype("<u2")),
-        },
-        "outlines": {"step": tolerance / 2}
-        | {kind: packed_lines(lines[kind], (west, south), tolerance / 2) for kind in lines},
-    }
+class _Kept(NamedTuple):
+    source: int
+    masses: Masses
+    """In the mosaic's cells. Their labels are positions in `codes`."""
+    codes: Sequence[str]
 
 
 class SheetMaps:
-    """One substance and year: a layer for all sectors together, and one for each.
-
-    `sectors` gives the page's number for each sector that is to have a layer.
-    """
+    """`sectors` gives the page's number for each sector that is to have a layer."""
 
     def __init__(
         self, mosaic: Mosaic, substance: str, year: int, sectors: Mapping[str, int]
@@ -63,10 +39,10 @@ class SheetMaps:
         self._mosaic, self._substance, self._year = mosaic, substance, year
         self._seconds = month_seconds(year).sum()
         self._kept = {
-            number: _kept_by_source(mosaic, Output(substance, sector, year))
+            number: _kept(mosaic, Output(substance, sector, year))
             for sector, number in sectors.items()
         }
-        self._changes: dict[int, _Parcels] = {}
+        self._changes: dict[int, Masses] = {}
 
     def compare(self, old: Mosaic, sectors: Mapping[str, int]) -> None:
         """Add the difference for all sectors together, and for each of these."""
@@ -75,77 +51,115 @@ class SheetMaps:
             layer = difference_map(old, self._mosaic, self._substance, sector, year=self._year)
             flux = layer.to_numpy().ravel()
             cells = np.flatnonzero(np.abs(flux) > 0)  # NaN lies beyond the old grid
-            self._changes[number] = _Parcels(cells, flux[cells] * areas_m2[cells] * self._seconds)
+            self._changes[number] = Masses(cells, flux[cells] * areas_m2[cells] * self._seconds)
 
-    def within(self, budget_bytes: float) -> dict[str, Any]:
-        blocks = Blocks.finest(self._mosaic.grid)
-        while True:
-            sheet = self._on(blocks)
-            excess = len(str(sheet["layers"])) / budget_bytes
-            if excess <= 1 or blocks.grid.size == 1:
-                break
-            blocks = Blocks(blocks.fine, max(blocks.size + 1, int(blocks.size * math.sqrt(excess))))
-        for layer in sheet["layers"]:
-            layer["peaks"] = self._peaks(self._parts(layer["sector"]))
-        return sheet
-
-    def _parts(self, sector: int) -> list[_BySource]:
-        return list(self._kept.values()) if sector == ALL_SECTORS else [self._kept[sector]]
-
-    def _on(self, blocks: Blocks) -> dict[str, Any]:
+    def on(self, blocks: Blocks) -> dict[str, Any]:
+        """The sheet's packed layers, and the powers of ten at which their scales end."""
+        located = {
+            sector: [(own, Masses(blocks.holding(own.masses.index), own.masses.kg)) for own in kept]
+            for sector, kept in self._kept.items()
+        }
+        by_source = {
+            sector: _by_source((own.source, in_blocks) for own, in_blocks in pairs)
+            for sector, pairs in located.items()
+        }
+        located[ALL_SECTORS] = [pair for pairs in located.values() for pair in pairs]
+        by_source[ALL_SECTORS] = _by_source(p for own in by_source.values() for p in own.items())
         sheet: dict[str, Any] = {"block": blocks.size, "layers": []}
-        per_kg = 1 / (blocks.areas_m2 * self._seconds)
         for sector in (ALL_SECTORS, *self._kept):
-            kg, winners = _mass_and_winners(blocks, self._parts(sector))
+            total = _summed(list(by_source[sector].values()))
+            flux = self._flux(total, blocks)
             # All sectors share the scale of their sum, so that they can be compared.
             if sector == ALL_SECTORS:
-                sheet["top"] = top_decade(kg * per_kg)
-            flux = packed_flux(kg * per_kg, sheet["top"] - FLUX_DECADES - 1)
-            layer = {"sector": sector, "flux": flux, "winners": packed(winners)}
-            if sector in self._changes:
-                change = blocks.summed(*self._changes[sector]) * per_kg
-                top = sheet.setdefault("difference_top", top_decade(change, sheet["top"]))
-                layer["difference"] = packed_flux(change, top - DIFFERENCE_DECADES - 1)
+                sheet["top"] = top_decade(flux)
+            lowest = sheet["top"] - FLUX_DECADES - 1
+            layer = {
+                "sector": sector,
+                "flux": packed_flux(total.index, flux, blocks.grid.size, lowest),
+                "shares": _shares(by_source[sector], total, blocks),
+                "peaks": _peaks(located[sector], total, blocks),
+            }
+            if (cells := self._changes.get(sector)) is not None:
+                change = _summed([Masses(blocks.holding(cells.index), cells.kg)])
+                flux = self._flux(change, blocks)
+                top = sheet.setdefault("difference_top", top_decade(flux, sheet["top"]))
+                lowest = top - DIFFERENCE_DECADES - 1
+                layer["difference"] = packed_flux(change.index, flux, blocks.grid.size, lowest)
             sheet["layers"].append(layer)
         return sheet
 
-    def _peaks(self, parts: list[_BySource]) -> list[dict[str, Any]]:
-        """The cells with most mass, on the mosaic's own grid."""
-        if not any(parts):
-            return []
-        grid, everything = self._mosaic.grid, _joined([p for s in parts for p in s.values()])
-        kg = sums_by(everything.cells, everything.kg, grid.size)
-        cells = np.flatnonzero(kg > 0)
-        if len(cells) > _PEAKS:
-            cells = cells[np.argpartition(-kg[cells], _PEAKS)[:_PEAKS]]
-        cells = cells[np.lexsort((cells, -kg[cells]))]
-        columns = (*grid.centres(cells), kg[cells], self._mosaic.shares.owner[cells])
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        return [dict(zip(("lon", "lat", "kg", "country"), row, strict=True)) for row in rows]
+    def _flux(self, masses: Masses, blocks: Blocks) -> Floats:
+        return masses.kg / (blocks.areas_m2.take(masses.index) * self._seconds)
 
 
-def _kept_by_source(mosaic: Mosaic, output: Output) -> _BySource:
+def _kept(mosaic: Mosaic, output: Output) -> list[_Kept]:
     if output not in mosaic.outputs:
-        return {}
-    kept = kept_emissions(mosaic, output)
-    return {
-        mosaic.sources.index(source): _Parcels(rows.cell.to_numpy(), rows.mass_kg.to_numpy("f4"))
-        for source, rows in kept.groupby("source", observed=True)
-    }
+        return []
+    table = mosaic.year_table(output, [KEPT])
+    return [
+        _Kept(mosaic.sources.index(group.booking.source), group.masses, table.countries)
+        for group in table.groups
+    ]
 
 
-def _joined(emissions: list[_Parcels]) -> _Parcels:
-    return _Parcels(*map(np.concatenate, zip(*emissions, strict=True)))
+def _by_source(parts: Iterable[tuple[int, Masses]]) -> dict[int, Masses]:
+    found: dict[int, list[Masses]] = {}
+    for source, masses in parts:
+        found.setdefault(source, []).append(masses)
+    return {source: _summed(found[source]) for source in sorted(found)}
 
 
-def _mass_and_winners(blocks: Blocks, parts: list[_BySource]) -> tuple[Floats, Ints]:
-    total, most = np.zeros((2, blocks.grid.size))
-    winners = np.zeros(blocks.grid.size, "<u2")
-    for source in sorted({source for part in parts for source in part}):
-        kg = blocks.summed(*_joined([part[source] for part in parts if source in part]))
-        winners[kg > most] = source
-        np.maximum(most, kg, out=most)
-        total += kg
-    # An empty block repeats the one before it, which compresses to almost nothing.
-    last_filled = np.maximum.accumulate(np.where(total > 0, np.arange(total.size), 0))
-    return total, winners[last_filled]
+def _summed(parts: Sequence[Masses]) -> Masses:
+    """With each index once and ascending, and without zeros."""
+    kg = np.zeros(1 + max((int(own.index.max(initial=0)) for own in parts), default=0))
+    for own in parts:
+        np.add.at(kg, own.index, own.kg)
+    first = min((int(own.index.min(initial=len(kg))) for own in parts), default=0)
+    index = first + np.flatnonzero(kg[first:] != 0)
+    return Masses(index, kg.take(index))
+
+
+def _shares(by_source: Mapping[int, Masses], total: Masses, blocks: Blocks) -> list[dict[str, Any]]:
+    """Each source's per cent plus one, or else 0, in the filled blocks from its `first` on."""
+    rank = np.empty(blocks.grid.size, np.int32)
+    rank[total.index] = np.arange(len(total.index), dtype=np.int32)
+    found = []
+    for source, own in by_source.items():
+        if len(ranks := rank.take(own.index)):
+            percents = np.zeros(ranks[-1] + 1 - ranks[0], np.uint8)
+            percents[ranks - ranks[0]] = 100 * own.kg / total.kg.take(ranks) + 1.5
+            first = int(ranks[0])
+            found.append({"source": source, "first": first, "percents": packed(percents, "u1")})
+    return found
+
+
+def _peaks(
+    located: Sequence[tuple[_Kept, Masses]], total: Masses, blocks: Blocks
+) -> list[dict[str, Any]]:
+    """The mosaic's own cells with most mass, and the places and sources that it is booked under."""
+    if not len(total.kg):
+        return []
+    # A block has a cell with at least its mean, so lighter blocks can hold none of the peaks.
+    heavy = np.partition(total.kg, -_PEAKS)[-_PEAKS] if len(total.kg) >= _PEAKS else 0
+    may_hold = np.zeros(blocks.grid.size, bool)
+    may_hold[total.index[total.kg >= 0.999 * heavy / blocks.size**2]] = True
+    near = [
+        own._replace(masses=own.masses.taken(np.flatnonzero(may_hold.take(in_blocks.index))))
+        for own, in_blocks in located
+    ]
+    cells, slot = distinct(np.concatenate([own.masses.index for own in near]))
+    kg = sums_by(slot, np.concatenate([own.masses.kg for own in near]), len(cells))
+    largest = [n for n in np.argsort(-kg, kind="stable")[:_PEAKS] if kg[n] > 0]
+    return [_peak(near, cells[n], float(kg[n]), blocks) for n in largest]
+
+
+def _peak(kept: Sequence[_Kept], cell: Ints, kg: float, blocks: Blocks) -> dict[str, Any]:
+    places: Counter[str] = Counter()
+    sources: Counter[int] = Counter()
+    for source, masses, codes in kept:
+        for entry in np.flatnonzero((masses.index == cell) & (masses.kg > 0)):
+            places[codes[masses.label[entry]]] += masses.kg[entry] / kg  # type: ignore[index]
+            sources[source] += masses.kg[entry] / kg
+    lon, lat = map(float, blocks.fine.centres(cell))
+    parts = {"places": places.most_common(), "sources": sources.most_common()}
+    return {"lon": lon, "lat": lat, "kg": kg} | parts

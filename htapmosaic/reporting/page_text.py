@@ -1,44 +1,50 @@
-"""What the page says without its script: totals, findings, sources and the recipe."""
+"""What the page says without its script: totals, sources and the recipe."""
 
 from __future__ import annotations
 
 import difflib
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
-from htapmosaic.audit.coverage import align, borrowed_years, is_global
-from htapmosaic.audit.findings import INPUTS, MOSAIC, counted
+from htapmosaic.audit.coverage import borrowed_years, is_global
+from htapmosaic.audit.findings import counted
 from htapmosaic.audit.frames import STAND_IN
 from htapmosaic.core.checksums import file_sha256
 from htapmosaic.core.errors import listing
 from htapmosaic.countries.nearest import OFFSHORE_REACH_M
+from htapmosaic.reporting.citations import citations
 from htapmosaic.reporting.colours import source_colours
-from htapmosaic.reporting.page_data import sheet_keys
+from htapmosaic.reporting.page_places import has_own_regions
 from htapmosaic.store import layout
+from htapmosaic.store.accounts import UNKNOWN_CATEGORY
 from htapmosaic.store.mosaic import Mosaic
 
-_BASIS = {"NOx": "as NO₂", "OC": "as C"}
 
-
-def page_text(mosaic: Mosaic, old: Mosaic | None, kept: pd.DataFrame) -> dict[str, Any]:
-    """`kept` holds the ledger's rows of that fate."""
-    manifest, sources = mosaic.manifest, _sources(mosaic, kept)
-    warnings = [*manifest["warnings"], *(text for r in mosaic.summaries for text in r.warnings)]
+def page_text(
+    mosaic: Mosaic, old: Mosaic | None, tables: Mapping[str, pd.DataFrame]
+) -> dict[str, Any]:
+    manifest, years = mosaic.manifest, mosaic.years
     return {
-        "years": listing(mosaic.years, 6),
-        "scenario": listing(mosaic.scenario_titles) if mosaic.scenario_titles else "",
+        "years": _years(years),
+        "is_series": len(years) > 1,
+        "scenario": listing(mosaic.scenario_titles),
+        "scenarios": manifest.get("scenarios", []),
+        "scale_namesakes": _scale_namesakes(mosaic),
+        "against": None if old is None else _swap(mosaic, old, tables["changes"]),
+        # A scenario of such a folder has today's format, and knows no more than it did.
+        "is_format_1": set(tables["categories"].category) == {UNKNOWN_CATEGORY},
+        "has_regions": has_own_regions(mosaic),
         "facts": _facts(mosaic),
         "stand_in": _stand_in(mosaic, old),
-        "sources": sources,
+        "sources": _sources(mosaic, tables["kept"]),
         "borrowed": _borrowed(mosaic),
-        "warnings": list(dict.fromkeys(warnings)),
-        "notes": manifest["notes"],
         "recipe": manifest["recipe"]["as_written"],
-        "citations": mosaic.citations,
+        "citations": citations(mosaic),
         "boundaries": manifest["boundaries"],
         "about_population": _about_population(mosaic),
         "offshore_km": round(OFFSHORE_REACH_M / 1000),
@@ -47,44 +53,22 @@ def page_text(mosaic: Mosaic, old: Mosaic | None, kept: pd.DataFrame) -> dict[st
     }
 
 
-def headline(
-    mosaic: Mosaic, old: Mosaic | None, kept: pd.DataFrame, changes: pd.DataFrame
-) -> dict[int, list[dict[str, Any]]]:
-    """For each year, a card for each substance: its total, and the part that each source gave."""
-    kg = kept.groupby(["substance", "year", "source"]).mass_kg.sum().to_dict()
-    colours = dict(zip(mosaic.sources, source_colours(len(mosaic.sources)), strict=True))
-    cards: dict[int, list[dict[str, Any]]] = {year: [] for year in mosaic.years}
-    for substance, year in sheet_keys(mosaic):
-        by_source = {name: kg.get((substance, year, name), 0.0) for name in mosaic.sources}
-        total = sum(by_source.values())
-        card = {"substance": substance, "basis": _BASIS.get(substance, ""), "kg": total}
-        card["parts"] = [
-            {"name": name, "colour": colours[name], "percent": 100 * part / total}
-            for name, part in by_source.items()
-            if part > 0
-        ]
-        is_compared = old is not None and year in align(mosaic, old).other_year
-        card["change"] = _change(changes, substance, year, total) if is_compared else ""
-        cards[year].append(card)
-    return cards
+def _years(years: Sequence[int]) -> str:
+    is_range = len(years) > 2 and years[-1] - years[0] + 1 == len(years)
+    return f"{years[0]}\N{EN DASH}{years[-1]}" if is_range else listing(years, 6)
 
 
-def _change(changes: pd.DataFrame, substance: str, year: int, new_kg: float) -> str:
-    change_kg = changes.change_kg[(changes.substance == substance) & (changes.year == year)].sum()
-    old_kg = new_kg - change_kg
-    if abs(change_kg) <= 1e-9 * new_kg:
-        return "unchanged"
-    if old_kg <= 1e-9 * new_kg:
-        return "new"
-    percent = 100 * change_kg / old_kg
-    decimals = 1 if abs(percent) >= 0.095 else 3
-    return f"{percent:+.{decimals}f} %".replace("-", "\N{MINUS SIGN}")
+def _scale_namesakes(mosaic: Mosaic) -> list[str]:
+    """The ledger knows a table of factors by its name alone, be it a scenario's or a source's."""
+    sources = mosaic.manifest["recipe"]["sources"]
+    titles = mosaic.scenario_titles
+    return [own["name"] for own in sources if PurePath(str(own.get("scale"))).name in titles]
 
 
-def swap_text(mosaic: Mosaic, old: Mosaic, changes: pd.DataFrame) -> dict[str, Any]:
+def _swap(mosaic: Mosaic, old: Mosaic, changes: pd.DataFrame) -> dict[str, Any]:
     before, after = (m.manifest["recipe"]["as_written"].splitlines() for m in (old, mosaic))
     lines = list(difflib.unified_diff(before, after, lineterm="", n=2))[2:]
-    notes = _for_strangers(changes.attrs["notes"], mosaic, old)
+    notes = for_strangers(changes.attrs["notes"], mosaic, old)
     if old.grid.bounds != mosaic.grid.bounds:
         notes.append("The difference map is blank beyond the old mosaic's grid.")
     folder = old.folder.resolve()
@@ -110,21 +94,7 @@ def _swapped(mosaic: Mosaic, old: Mosaic) -> Iterator[str]:
             yield f"The source {name} was “{was[name]}” and is now “{now[name]}”."
 
 
-def check_text(mosaic: Mosaic, findings: pd.DataFrame) -> dict[str, Any]:
-    notes = _for_strangers(findings.attrs["notes"], mosaic)
-    return {
-        "faults": _for_strangers(findings.message[findings.fault_of == MOSAIC], mosaic),
-        "doubts": _for_strangers(findings.message[findings.fault_of == INPUTS], mosaic),
-        # The page lists the build's warnings themselves.
-        "check_notes": [note for note in notes if layout.MANIFEST not in note],
-        "files": findings.attrs["files"],
-        "largest_error": findings.attrs["largest_relative_error"],
-    }
-
-
-def _for_strangers(
-    sentences: Iterable[str], mosaic: Mosaic, old: Mosaic | None = None
-) -> list[str]:
+def for_strangers(sentences: Iterable[str], mosaic: Mosaic, old: Mosaic | None = None) -> list[str]:
     """Without the folders' absolute paths, which mean nothing to whoever is sent the page."""
     names = {str((old or mosaic).folder): "the old mosaic", str(mosaic.folder): "this mosaic"}
     paths = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
@@ -169,14 +139,15 @@ def _stand_in(mosaic: Mosaic, old: Mosaic | None) -> str:
 
 def _sources(mosaic: Mosaic, kept: pd.DataFrame) -> list[dict[str, Any]]:
     files = Counter(file["source"] for file in mosaic.manifest["inputs"])
-    countries = kept.groupby("source").country.nunique()
+    countries = kept.place.map(mosaic.regions.country).groupby(kept.source).nunique()
     described = mosaic.manifest["recipe"]["sources"]
     return [
         source
         | {
             "colour": colour,
             "files": files[source["name"]],
-            "countries": countries.get(source["name"], 0),
+            "kept_years": _years(sorted(set(kept.year[kept.source == source["name"]]))),
+            "countries": int(countries.get(source["name"], 0)),
         }
         for source, colour in zip(described, source_colours(len(described)), strict=True)
     ]

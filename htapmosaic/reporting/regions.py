@@ -12,6 +12,7 @@ from htapmosaic.core.resources import data_folder
 from htapmosaic.core.tables import read_table
 from htapmosaic.countries.boundaries import SEA
 from htapmosaic.reporting.blocks import Blocks
+from htapmosaic.reporting.page_places import place_name
 from htapmosaic.store.mosaic import Mosaic
 
 _OTHERS = "All others"
@@ -26,13 +27,6 @@ class Regions(NamedTuple):
     with_ships: dict[str, frozenset[str]]
     """Those whose international ships it has."""
     about: str
-
-
-def country_name(mosaic: Mosaic, code: str) -> str:
-    name = str(mosaic.country_attributes.get(code, {}).get("name") or code)
-    if (country := mosaic.regions.country(code)) != code:
-        return f"{name}, {country_name(mosaic, country)}"
-    return "Open sea" if code == SEA else name
 
 
 def regions_of(mosaic: Mosaic, kept: pd.DataFrame) -> Regions:
@@ -66,7 +60,7 @@ def regions_of(mosaic: Mosaic, kept: pd.DataFrame) -> Regions:
 
 
 def _label(mosaic: Mosaic, code: str) -> str:
-    name = country_name(mosaic, code)
+    name = place_name(mosaic, code)
     return code if name == code else f"{name} ({code})"
 
 

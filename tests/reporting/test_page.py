@@ -13,8 +13,11 @@ from hypothesis import strategies as st
 
 from htapmosaic import InputError
 from htapmosaic.core.grids import LatLonGrid
-from htapmosaic.reporting import page, page_data
-from htapmosaic.reporting.blocks import Blocks, packed_flux
+from htapmosaic.core.resources import data_folder
+from htapmosaic.reporting import page, page_sheets
+from htapmosaic.reporting.blocks import Blocks
+from htapmosaic.reporting.citations import dois_of, known_dois
+from htapmosaic.reporting.packing import packed_flux, packed_steps
 from htapmosaic.reporting.page import report
 from tests.support.mosaics import RADIUS_M, World, run
 
@@ -28,8 +31,18 @@ def data_in(path):
     return json.loads(re.search(r'id="data">(.*?)</script>', path.read_text("utf-8"))[1])
 
 
+def numbers_in(text, size=1):
+    planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).reshape(size, -1)
+    return 256 ** np.arange(size) @ planes
+
+
+def steps_in(text):
+    steps = numbers_in(text, 4)
+    return np.cumsum(np.where(steps % 2, -(steps + 1), steps) // 2)
+
+
 def unpacked(flux):
-    steps = np.frombuffer(zlib.decompress(base64.b64decode(flux["bytes"])), np.uint8).astype(int)
+    steps = numbers_in(flux["bytes"])
     size = 10.0 ** (flux["lowest"] + (steps % 128 - 1) * flux["step"])
     return np.where(steps == 0, 0, np.where(steps > 128, -size, size))
 
@@ -85,7 +98,7 @@ def test_a_mosaic_that_fails_its_check_says_so_first(copy):
     text = (copy / "report.html").read_text("utf-8")
     assert text.index("This mosaic fails its check") < text.index("<h1>")
     assert re.search(r'<li class="fault">[^<]*NOx_ENERGY_2010.nc[^<]*missing', text)
-    assert "agree with the ledger" not in text and str(copy.parent) not in text
+    assert "The mosaic passed" not in text and str(copy.parent) not in text
 
 
 @pytest.mark.parametrize(
@@ -113,7 +126,7 @@ def test_stand_ins_doubts_and_warnings_are_shown(tmp_path):
     text = report(world.output).read_text("utf-8").replace("&#39;", "'").replace("&#34;", '"')
     assert "<b>STAND-IN DATA.</b> The figures from fine are made up." in text
     assert warnings and all(warning in text for warning in warnings)
-    assert re.search(r"about the inputs</h3>.*PM2\.5.*from the build", text, re.DOTALL)
+    assert re.search(r"<h4>Particles</h4>.*exceeds PM10.*<h4>Slips", text, re.DOTALL)
 
 
 def test_a_tight_budget_coarsens_the_maps_and_keeps_mass_and_place(tmp_path, monkeypatch):
@@ -122,7 +135,7 @@ def test_a_tight_budget_coarsens_the_maps_and_keeps_mass_and_place(tmp_path, mon
     world = World(tmp_path, {"AAA": (0, 0, 50, 70)}, bounds=(0, 0, 100, 61))
     world.add_field("world", tonnes)
     world.build()
-    monkeypatch.setattr(page_data, "_MAP_BYTES", 2500)
+    monkeypatch.setattr(page_sheets, "_MAP_BYTES", 6000)
     (sheet,) = data_in(report(world.output))["sheets"]
     size, layer = sheet["block"], sheet["layers"][0]
     assert size > 1
@@ -131,7 +144,10 @@ def test_a_tight_budget_coarsens_the_maps_and_keeps_mass_and_place(tmp_path, mon
     shown_t = unpacked(layer["flux"]).reshape(areas_m2.shape) * areas_m2 * 365 * 86_400 / 1000
     expected_t = np.add.reduceat(np.add.reduceat(tonnes, lat[:-1], 0), lon[:-1], 1)
     np.testing.assert_allclose(shown_t, expected_t, rtol=0.12)
-    assert layer["peaks"][0] == {"lon": 99.5, "lat": 60.5, "kg": 1e9, "country": 1}
+    parts = {"places": [["SEA", 1]], "sources": [[0, 1]]}
+    assert layer["peaks"][0] == {"lon": 99.5, "lat": 60.5, "kg": 1e9} | parts
+    largest_t = np.sort(tonnes, axis=None)[::-1][:10]
+    assert [peak["kg"] / 1000 for peak in layer["peaks"]] == pytest.approx(largest_t)
 
 
 def test_the_default_boundaries_give_regions_and_coasts_across_180(tmp_path):
@@ -140,13 +156,13 @@ def test_the_default_boundaries_give_regions_and_coasts_across_180(tmp_path):
     world.build()
     data = data_in(report(world.output))
     assert {"East Asia", "USA and Canada", "Oceans"} < set(data["regions"])
-    steps = [np.reshape(line, (-1, 2)).cumsum(axis=0) for line in data["outlines"]["coasts"]]
-    coast = np.concatenate(steps) * data["outlines"]["step"] + (100, -50)
+    rings = data["atlas"]["rings"]
+    coast = np.c_[steps_in(rings["across"]), steps_in(rings["up"])] * rings["step"] + (100, -50)
     honolulu, open_pacific = (360 - 157.9, 21.3), (360 - 140, 35)
     assert (
         np.hypot(*(coast - honolulu).T).min() < 0.2 < 5 < np.hypot(*(coast - open_pacific).T).min()
     )
-    assert all(country["population"] is None for country in data["countries"]), "a part of them"
+    assert all(place["population"] is None for place in data["places"]), "a part of them"
 
 
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(1, 10))
@@ -160,7 +176,23 @@ def test_blocks_conserve_mass_and_hold_their_cells(rows, columns, size):
 @given(st.lists(st.floats(-15, -8.2), min_size=1), st.sampled_from([-1, 1]))
 def test_packing_keeps_signs_and_zeros_and_sizes_within_8_percent(decades, sign):
     flux = np.r_[0, sign * 10 ** np.array(decades)]
-    np.testing.assert_allclose(unpacked(packed_flux(flux, -16)), flux, rtol=0.08)
+    packed = packed_flux(np.arange(1, len(flux)), flux[1:], len(flux), -16)
+    np.testing.assert_allclose(unpacked(packed), flux, rtol=0.08)
+
+
+@given(st.lists(st.integers(-(2**29), 2**29)))
+def test_packed_steps_give_their_numbers_back(numbers):
+    assert steps_in(packed_steps(np.array(numbers, int))).tolist() == numbers
+
+
+def test_every_doi_belongs_to_a_shipped_citation_and_has_its_volume_and_page():
+    files = [*data_folder("sources").glob("*.toml"), *data_folder("profiles").rglob("*.csv")]
+    shipped = "\n".join(path.read_text("utf-8")[:1000] for path in files)
+    assert set(dois_of(shipped)) == set(known_dois().values())
+    for words, doi in known_dois().items():
+        if doi.startswith("10.5194/"):
+            assert re.findall(r"\d+", words) == doi.split("-")[1:3]
+    assert dois_of("Atmos. Chem. Phys. 17, 9351") == [], "another page"
 
 
 def test_germanys_power_plants_in_the_real_emep_file(samples, tmp_path):
@@ -169,5 +201,5 @@ def test_germanys_power_plants_in_the_real_emep_file(samples, tmp_path):
     world.add_source("europe", "emep", str(samples / "emep" / "NOx_A_PublicPower_*.txt"))
     world.build()
     data = data_in(report(world.output))
-    kept, codes = data["sheets"][0]["kept"], [country["code"] for country in data["countries"]]
-    assert kept["kg"][kept["country"].index(codes.index("DEU"))] == pytest.approx(208_916_053)
+    kept, codes = data["sheets"][0]["tables"]["kept"], [place["code"] for place in data["places"]]
+    assert kept["kg"][kept["place"].index(codes.index("DEU"))] == pytest.approx(208_916_053)

@@ -4,8 +4,8 @@
 const byId = (id) => document.getElementById(id);
 const DATA = JSON.parse(byId("data").textContent);
 const ALL = -1;
-// The sheet holds one substance and year. Sectors, sources and countries are positions in DATA.
-const chosen = { sheet: DATA.sheets[0], sector: ALL };
+const INK = "#17222c", SOFT_INK = "#55636f", FAINT_INK = "#dce2e7";
+const NOT_COMPARED = "The old mosaic has no counterpart of this year or sector.";
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -19,12 +19,20 @@ const svg = (tag, attributes = {}, ...children) =>
 const keyEntry = ({ name, colour }) =>
   html("span", { class: "whole" }, html("i", { class: "swatch", style: `background:${colour}` }), name);
 
+function button(text, onclick, attributes = {}) {
+  return Object.assign(html("button", { type: "button", class: "button", ...attributes }, text), { onclick });
+}
+
+// `options` are pairs of a value and its text.
+function offer(select, options, value) {
+  select.replaceChildren(...options.map(([own, text]) => html("option", { value: own }, text)));
+  select.value = value;
+}
+
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const totalKg = (rows) => sum(rows.map((row) => row.kg));
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const inChosenSector = (row) => chosen.sector === ALL || row.sector === chosen.sector;
-const chosenLayer = () => chosen.sheet.layers.find((layer) => layer.sector === chosen.sector);
-const NOT_COMPARED = "The old mosaic has no counterpart of this year or sector.";
+const distinct = (values) => [...new Set(values)];
 
 function grouped(rows, keyOf) {
   const groups = new Map();
@@ -36,59 +44,16 @@ function grouped(rows, keyOf) {
   return groups;
 }
 
-// The rows of one of the chosen sheet's tables, which are stored by column.
-function rowsOf(name) {
-  const columns = Object.entries(chosen.sheet[name]);
+// The rows of one of a sheet's tables, which are stored by column.
+function rowsIn(sheet, name) {
+  const columns = Object.entries(sheet.tables[name]);
   return columns[0][1].map((_, row) =>
     Object.fromEntries(columns.map(([column, values]) => [column, values[row]])));
 }
 
-const formats = new Map();
-function figure(value, digits = 4) {
-  if (value === 0) return "0";
-  if (!formats.has(digits)) {
-    const options = { minimumSignificantDigits: digits, maximumSignificantDigits: digits };
-    formats.set(digits, new Intl.NumberFormat("en", options));
-  }
-  const text = Math.abs(value) < 1e-4 ? value.toExponential(1) : formats.get(digits).format(value);
-  return text.replace(/^-/, "−");
-}
-function massUnit(kg) {
-  const unit = DATA.mass_units.find(([, size]) => Math.abs(kg) >= size * 0.99995);
-  const [name, size] = unit ?? DATA.mass_units.at(-1);
-  return { name, size };
-}
-function mass(kg, digits = 4) {
-  const { name, size } = massUnit(kg);
-  return kg === 0 ? "0" : `${figure(kg / size, digits)} ${name}`;
-}
-const signed = (value, text) => (value > 0 ? "+" : "") + text;
-function percent(part) {
-  if (!Number.isFinite(part)) return "–";
-  const sign = part < 0 ? "−" : "";
-  const size = 100 * Math.abs(part);
-  return size > 0 && size < 0.05 ? `${sign}0.0 %` : `${sign}${size.toFixed(1)} %`;
-}
-const power = (before, exponent) =>
-  html("span", {}, `${before}10`, html("sup", {}, String(exponent).replace("-", "−")));
-
-function choiceInWords() {
-  const sector = chosen.sector === ALL ? "all sectors" : DATA.sectors[chosen.sector].name;
-  return `${chosen.sheet.substance}, ${sector}, ${chosen.sheet.year}`;
-}
-
-// Columns have a name, text(row), and perhaps `number: true`.
-function tableRow(columns, row) {
-  const cells = columns.map((column, position) => {
-    const attributes = position ? { class: column.number ? "number" : "" } : { scope: "row" };
-    return html(position ? "td" : "th", attributes, column.text(row));
-  });
-  return html("tr", {}, ...cells);
-}
-function fillTable(table, columns, rows, heading = (column) => column.name) {
-  const headings = columns.map((column) =>
-    html("th", { scope: "col", class: column.number ? "number" : "" }, heading(column)));
-  const body = html("tbody");
-  for (const row of rows) body.append(tableRow(columns, row));
-  table.replaceChildren(html("thead", {}, html("tr", {}, ...headings)), body);
+// A place is a country or a region. Places, sectors and sources are positions in DATA's lists.
+const countryOf = (place) => DATA.places[place].country;
+function placeName(place) {
+  const { name, country } = DATA.places[place];
+  return country === place ? name : `${name}, ${DATA.places[country].name}`;
 }

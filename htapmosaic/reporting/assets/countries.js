@@ -1,114 +1,81 @@
-// The country table, and the largest changes of a swap.
+// The tables by country and by region. A row has a place, its `rows` of kept mass and its `gaps`.
 
-const FIRST_ROWS = 20, LARGEST_CHANGES = 12;
-const listing = { by: "total", descending: true, all: false };
-const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+const GAP_SIGN = "†";
 
-// Sources that give at least a thousandth, largest first.
-function sourcesInWords(rows) {
-  const total = totalKg(rows);
-  const parts = [...grouped(rows, (row) => row.source)]
-    .map(([source, group]) => ({ name: DATA.sources[source].name, share: totalKg(group) / total }))
-    .filter(({ share }) => share >= 0.001)
-    .sort((a, b) => b.share - a.share);
-  return parts.map(({ name, share }, n) => (n ? `${name} (${percent(share)})` : name)).join(" + ");
+// `keyOf` gives the row's place for one of the finest. Places that have only gaps are listed too.
+function placeRows(keyOf, takes) {
+  const [kept, gaps] = ["kept", "gaps"].map((name) => grouped(rowsOf(name).filter(takes), (row) => keyOf(row.place)));
+  return distinct([...kept.keys(), ...gaps.keys()]).map((place) =>
+    ({ place, rows: kept.get(place) ?? [], gaps: gaps.get(place) ?? [] }));
 }
 
-function countryRows() {
-  const kept = grouped(rowsOf("kept").filter(inChosenSector), (row) => row.country);
-  const changes = grouped(rowsOf("changes").filter(inChosenSector), (row) => row.country);
-  return [...new Set([...kept.keys(), ...changes.keys()])].map((country) => {
-    const rows = kept.get(country) ?? [];
-    const change = totalKg(changes.get(country) ?? []);
-    return { ...DATA.countries[country], rows, kg: totalKg(rows), sources: sourcesInWords(rows), change };
+const ofSector = (rows, sector) => rows.filter((row) => sector === ALL || row.sector === sector);
+const shownSectors = () => chosen.sheet.layers.map(({ sector }) => sector)
+  .filter((sector) => chosen.sheet.files.includes(DATA.sectors[sector]?.name) && [ALL, sector].includes(chosen.sector));
+
+// NaN where no source covers the place, so that a gap is never taken for a zero.
+function knownKg({ place, rows, gaps }, sector) {
+  const isGap = (own) => gaps.some((gap) => gap.whole && gap.place === place && gap.sector === own);
+  const kg = totalKg(ofSector(rows, sector));
+  return !kg && (sector === ALL ? shownSectors() : [sector]).every(isGap) ? NaN : kg;
+}
+
+function amountColumn(id, name, sector, unit) {
+  return numberColumn(id, name, (row) => knownKg(row, sector), (kg, row) => {
+    if (Number.isNaN(kg)) return html("span", { class: "gap" }, "no source");
+    if (!ofSector(row.gaps, sector).length) return amount(kg / unit.size);
+    return html("span", { class: "gap", title: "A part has no source" }, `${amount(kg / unit.size)} ${GAP_SIGN}`);
   });
 }
 
-function countryColumns(countries) {
-  const total = totalKg(countries), largest = countries.reduce((most, row) => Math.max(most, row.kg), 0);
-  const unit = massUnit(largest / 100);
-  const amount = (kg) => {
-    const value = kg / unit.size, digits = { minimumFractionDigits: 1, maximumFractionDigits: 1 };
-    if (value === 0) return "–";
-    return Math.abs(value) < 0.1 ? figure(value, 1) : value.toLocaleString("en", digits).replace("-", "−");
+// Only for a whole country, since the population is that of all of it.
+function perPersonColumn() {
+  const nationalKg = (rows) => totalKg(rows.filter((row) => !row.abroad));
+  const whole = grouped(rowsOf("kept"), (row) => countryOf(row.place));
+  const perPerson = (row) => {
+    const kg = nationalKg(row.rows), isKnown = kg === nationalKg(whole.get(row.place) ?? []) && knownKg(row, ALL) >= 0;
+    return isKnown ? kg / (DATA.places[row.place]?.population || NaN) : NaN;
   };
-  const words = (id, name) => ({ id, name, value: (row) => row[id], text: (row) => row[id] });
-  const number = (id, name, value, format) => ({ id, name, value, number: true, text: (row) => format(value(row)) });
+  return numberColumn("kg_per_person", "kg per person", perPerson, (kg) => (Number.isNaN(kg) ? "–" : figure(kg, 3)));
+}
+
+function placeTable(rows, heading, name, further) {
+  const unit = massUnit(rows.reduce((most, row) => Math.max(most, totalKg(row.rows)), 0) / 100), all = totalKg(rowsOf("kept"));
+  const ofPlace = (value, otherwise) => (row) => (row.place === undefined ? otherwise : value(row.place));
   const columns = [
-    words("name", "Country"), words("code", "Code"),
-    { ...words("sources", "Source"), text: (row) => html("span", { class: "whole" }, row.sources) },
-    number("total", `Total, ${unit.name}`, (row) => row.kg, amount),
-    number("share", "Share", (row) => row.kg / total, percent),
+    wordColumn("name", heading, ofPlace(name, `All ${rows.length}`)),
+    wordColumn("code", "Code", ofPlace((place) => DATA.places[place].code, "")),
+    amountColumn("mass_kg", `Total, ${unit.name}`, ALL, unit),
+    percentColumn("share_percent", "Share", (row) => knownKg(row, ALL) / all),
+    ...further,
+    { ...wordColumn("source", "Source", (row) => sourcesInWords(row.rows)), text: (row) => html("span", { class: "sources" }, sourcesInWords(row.rows) || "none") },
+    ...(chosen.sector === ALL ? shownSectors() : []).map((sector) =>
+      amountColumn(`${DATA.sectors[sector].name}_kg`, DATA.sectors[sector].name.replaceAll("_", " "), sector, unit)),
+    wordColumn("gaps", "", (row) => [...distinct(row.gaps.map((gap) => DATA.sectors[gap.sector].name)), ...absentSectors()].join(" ")),
   ];
-  if (chosenLayer().difference) {
-    columns.push(number("change", `Change, ${unit.name}`, (row) => row.change, (kg) => signed(kg, amount(kg))));
-  }
-  if (countries.some((row) => row.population)) {
-    const perPerson = (row) => (row.population ? sum(row.rows.map((part) => part.national_kg)) / row.population : -1);
-    columns.push(number("person", "kg per person", perPerson, (kg) => (kg < 0 ? "–" : figure(kg, 3))));
-  }
-  for (const { sector } of chosen.sector === ALL ? chosen.sheet.layers : []) {
-    const kg = (row) => totalKg(row.rows.filter((part) => part.sector === sector));
-    if (sector !== ALL) columns.push(number(`sector-${sector}`, DATA.sectors[sector].name.replaceAll("_", " "), kg, amount));
-  }
-  byId("country-unit").textContent = unit.name;
-  return columns;
+  const together = { rows: rows.flatMap((row) => row.rows), gaps: rows.flatMap((row) => row.gaps) };
+  const empty = state.has("filter") ? "Nothing with mass or a gap fits the filter." : "There is no mass.";
+  return { columns, rows, together, empty, order: "-mass_kg" };
 }
 
-function sortButton(column) {
-  const button = html("button", { type: "button", id: `sort-${column.id}` }, column.name);
-  button.onclick = () => {
-    listing.descending = listing.by === column.id ? !listing.descending : Boolean(column.number);
-    listing.by = column.id;
-    drawCountries();
-    byId(button.id).focus();
-  };
-  return button;
+function countryTable() {
+  const rows = placeRows(countryOf, chosenFilter().takes), absent = absentSectors();
+  byId("about-gaps").textContent = [
+    rows.some((row) => row.gaps.length) ? `${GAP_SIGN} marks a figure that lacks a part, which no source covers.` : "",
+    absent.length ? `No source gives ${listing(absent)}.` : "",
+  ].join(" ").trim();
+  return placeTable(rows, "Country", placeName, DATA.places.some((place) => place.population) ? [perPersonColumn()] : []);
 }
 
-function drawCountries() {
-  const countries = countryRows(), columns = countryColumns(countries), table = byId("country-table");
-  const wanted = folded(byId("filter").value.trim());
-  const rows = countries.filter((row) => folded(`${row.name}\n${row.code}\n${row.sources}`).includes(wanted));
-  if (!columns.some((column) => column.id === listing.by)) Object.assign(listing, { by: "total", descending: true });
-  const { value, number } = columns.find((column) => column.id === listing.by);
-  const compare = (a, b) => (number ? value(a) - value(b) : value(a).localeCompare(value(b), "en", { numeric: true }));
-  rows.sort((a, b) => (listing.descending ? compare(b, a) : compare(a, b)));
-  fillTable(table, columns, listing.all ? rows : rows.slice(0, FIRST_ROWS), sortButton);
-  byId(`sort-${listing.by}`).parentNode.setAttribute("aria-sort", listing.descending ? "descending" : "ascending");
-  const together = {
-    name: `All ${rows.length}`, code: "", sources: "", kg: totalKg(rows),
-    rows: rows.flatMap((row) => row.rows), change: sum(rows.map((row) => row.change)),
-  };
-  table.append(html("tfoot", {}, tableRow(columns, together)));
-  byId("country-count").textContent = `${table.tBodies[0].rows.length} of ${countries.length} shown`;
-  byId("more").hidden = rows.length <= FIRST_ROWS;
-  byId("more").textContent = listing.all ? `Show the first ${FIRST_ROWS}` : `Show all ${rows.length}`;
-}
-
-function drawChanges() {
-  const isCompared = Boolean(chosenLayer().difference);
-  const rows = isCompared ? rowsOf("changes").filter(inChosenSector) : [];
-  const moved = { name: "Moved between cells", number: true, text: (row) => mass(row.moved_kg) };
-  const sources = (row) => row.old_source === row.new_source
-    ? row.new_source : `${row.old_source || "none"} → ${row.new_source || "none"}`;
-  fillTable(byId("change-table"), [
-    { name: "Country", text: (row) => DATA.countries[row.country].name },
-    { name: "Sector", text: (row) => DATA.sectors[row.sector].name },
-    { name: "Source", text: sources },
-    { name: "Old", number: true, text: (row) => mass(row.old_kg) },
-    { name: "New", number: true, text: (row) => mass(row.new_kg) },
-    { name: "Change", number: true, text: (row) => signed(row.kg, mass(row.kg)) },
-    { name: "Of the old", number: true, text: (row) => (row.old_kg ? signed(row.kg, percent(row.kg / row.old_kg)) : "new") },
-    ...(rows.some((row) => row.moved_kg) ? [moved] : []),
-  ], rows.slice(0, LARGEST_CHANGES));
-  byId("change-table").hidden = !rows.length;
-  byId("change-count").textContent = rows.length
-    ? `The largest ${Math.min(rows.length, LARGEST_CHANGES)} of ${rows.length} changes by country and sector.`
-    : isCompared ? "No country's total or source changed." : NOT_COMPARED;
+function regionTable() {
+  const regions = [...rowsOf("kept"), ...rowsOf("gaps")].map((row) => row.place).filter((place) => countryOf(place) !== place);
+  const divided = new Set(regions.map(countryOf));
+  const { takes } = chosenFilter(), rows = placeRows((place) => place, (row) => divided.has(countryOf(row.place)) && takes(row));
+  const table = placeTable(rows, "Region", (place) => (divided.has(place) ? `Rest of ${placeName(place)}` : placeName(place)), []);
+  return divided.size ? table : { ...table, empty: "No region has mass or a gap." };
 }
 
 function setUpCountries() {
-  byId("filter").oninput = drawCountries;
-  byId("more").onclick = () => { listing.all = !listing.all; drawCountries(); };
+  watchTable("country", countryTable, ["filter"]);
+  watchTable("region", regionTable, ["filter"]);
 }

@@ -53,9 +53,9 @@ function flowNodes(rows) {
   ].map((column) => column.filter((node) => node.kg > 0));
 }
 
-function drawSankey(rows) {
+function drawSankey() {
   const picture = byId("sankey"), width = picture.parentNode.clientWidth;
-  const [sources, fates, allSectors] = flowNodes(rows);
+  const [sources, fates, allSectors] = flowNodes(rowsOf("flow"));
   const isWide = width > 760, sectors = isWide && chosen.sector === ALL ? allSectors : [];
   const pixelsPerKg = FLOW_HEIGHT / totalKg(sources);
   const longest = Math.max(...sources.map((node) => node.words.length), 18);
@@ -76,17 +76,22 @@ function drawSankey(rows) {
     ...[...fates, ...sectors].map((node) => nodeMarks(node, "start", 26)));
 }
 
-function drawFlow() {
-  const rows = rowsOf("flow").filter(inChosenSector);
-  drawSankey(rows);
+function reasonTable() {
   const order = Object.keys(FATE_COLOURS);
-  const reasons = [...grouped(rows, (row) => `${row.source} ${row.fate} ${row.reason}`).values()]
+  const rows = [...grouped(rowsOf("flow"), (row) => `${row.source} ${row.fate} ${row.reason}`).values()]
     .map((group) => ({ ...group[0], kg: totalKg(group) }))
     .sort((a, b) => a.source - b.source || order.indexOf(a.fate) - order.indexOf(b.fate) || b.kg - a.kg);
-  fillTable(byId("reasons"), [
-    { name: "Source", text: (row) => keyEntry(DATA.sources[row.source]) },
-    { name: "Fate", text: (row) => row.fate },
-    { name: "Reason", text: (row) => row.reason },
-    { name: "Mass", number: true, text: (row) => mass(row.kg) },
-  ], reasons);
+  const columns = [
+    sourceColumn,
+    wordColumn("fate", "Fate", (row) => row.fate),
+    wordColumn("reason", "Reason", (row) => row.reason),
+    massColumn("mass_kg", "Mass", (row) => row.kg),
+  ];
+  return { columns, rows, empty: "Nothing was read." };
+}
+
+function setUpFlow() {
+  watch(CHOICE, drawSankey);
+  watchTable("reason", reasonTable);
+  addEventListener("resize", drawSankey);
 }

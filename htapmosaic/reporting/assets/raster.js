@@ -1,21 +1,7 @@
-// Unpacks the stored maps, and averages their cells over the pixels of a view.
+// Averages a map's blocks over the pixels of a view.
 
 const [WEST, SOUTH, EAST, NORTH] = DATA.grid.bounds;
 const radians = (degrees) => (degrees * Math.PI) / 180;
-
-async function unpack(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  return new Response(stream).arrayBuffer();
-}
-
-// A byte is 0 for nothing. Otherwise its low seven bits count steps up a logarithmic scale
-// from the decade `lowest`, and its high bit is the minus sign.
-async function unpackFlux({ lowest, step, bytes }) {
-  const values = Float32Array.from({ length: 256 }, (_, byte) =>
-    byte & 127 ? (byte & 128 ? -1 : 1) * 10 ** (lowest + ((byte & 127) - 1) * step) : 0);
-  return { values, bytes: new Uint8Array(await unpack(bytes)) };
-}
 
 // The edges of the grid's cells, joined `block` at a time. The last may be narrower.
 function blockEdges(block) {
@@ -25,11 +11,13 @@ function blockEdges(block) {
       first + ((last - first) * Math.min(n * block, count)) / count);
   return { lon: edges(WEST, EAST, columns), lat: edges(SOUTH, NORTH, rows) };
 }
+const CELLS = blockEdges(1);
+const isOnGrid = ({ lon, lat }) => lon >= WEST && lon <= EAST && lat >= SOUTH && lat <= NORTH;
 
 function indexAt(edges, position) {
   return clamp(Math.floor((position - edges[0]) / (edges[1] - edges[0])), 0, edges.length - 2);
 }
-const cellAt = (edges, lon, lat) =>
+const cellAt = (edges, { lon, lat }) =>
   indexAt(edges.lat, lat) * (edges.lon.length - 1) + indexAt(edges.lon, lon);
 
 // For each pixel along one axis: its first cell, and the part of it that each cell covers.
@@ -87,18 +75,4 @@ function ramp(colours) {
     return stops[low].map((value, c) => value + (stops[low + 1][c] - value) * (position - low));
   });
   return (fraction) => table[Math.round(256 * clamp(fraction, 0, 1))];
-}
-
-// Lines are stored as whole steps from one vertex to the next, starting at the south-west corner.
-function outlinePath(lines) {
-  const path = new Path2D();
-  for (const steps of lines) {
-    let lon = WEST, lat = SOUTH;
-    for (let n = 0; n < steps.length; n += 2) {
-      lon += steps[n] * DATA.outlines.step;
-      lat += steps[n + 1] * DATA.outlines.step;
-      path[n ? "lineTo" : "moveTo"](lon, lat);
-    }
-  }
-  return path;
 }

@@ -1,45 +1,34 @@
-// The selectors, which drive everything else.
+// The selectors, and the start of the page.
 
-// Offers [value, text] pairs, and keeps the choice if it is still among them.
-function offer(select, options) {
-  const before = select.value;
-  select.replaceChildren(...options.map(([value, text]) => html("option", { value }, text)));
-  if (options.some(([value]) => String(value) === before)) select.value = before;
-  return select.value;
-}
-
-function choose() {
-  const years = [...new Set(DATA.sheets.map((sheet) => sheet.year))];
-  const year = Number(offer(byId("year"), years.map((value) => [value, value])));
-  const sheets = DATA.sheets.filter((sheet) => sheet.year === year);
-  const substance = offer(byId("substance"), sheets.map((sheet) => [sheet.substance, sheet.substance]));
-  chosen.sheet = sheets.find((sheet) => sheet.substance === substance);
-  const sectors = chosen.sheet.layers.map(({ sector }) =>
-    sector === ALL ? ["*", "All sectors"] : [DATA.sectors[sector].name, DATA.sectors[sector].name]);
-  const sector = offer(byId("sector"), sectors);
-  chosen.sector = DATA.sectors.findIndex(({ name }) => name === sector);
-
-  byId("year").parentNode.hidden = years.length < 2;
+function showChoice() {
+  const { substance, year, layers } = chosen.sheet, pair = (name) => [name, name];
+  const sectors = layers.filter(({ sector }) => sector !== ALL).map(({ sector }) => pair(DATA.sectors[sector].name));
+  offer(byId("year"), YEARS.map(pair), year);
+  offer(byId("substance"), DATA.sheets.filter((sheet) => sheet.year === year).map((sheet) => pair(sheet.substance)), substance);
+  offer(byId("sector"), [["", "All sectors"], ...sectors], state.get("sector") ?? "");
   byId("meaning").textContent = DATA.sectors[chosen.sector]?.meaning ?? "";
   for (const node of document.querySelectorAll(".chosen")) node.textContent = choiceInWords();
   for (const node of document.querySelectorAll("[data-year]")) node.hidden = Number(node.dataset.year) !== year;
   for (const card of document.querySelectorAll(".card")) card.classList.toggle("current", card.dataset.substance === substance);
-  drawFlow();
-  drawSeasons();
-  drawCountries();
-  if (DATA.against) drawChanges();
-  drawMap();
+}
+
+function setUpChoice() {
+  for (const key of CHOICE) byId(key).onchange = () => change({ [key]: byId(key).value });
+  for (const card of document.querySelectorAll(".card")) card.onclick = () => change({ substance: card.dataset.substance });
+  watch(CHOICE, showChoice);
+}
+
+function setUpPrinting() {
+  let opened = [];
+  addEventListener("beforeprint", () => {
+    opened = document.querySelectorAll("details:not([open]):not(#peaks)");
+    for (const details of opened) details.open = true;
+  });
+  addEventListener("afterprint", () => opened.forEach((details) => { details.open = false; }));
 }
 
 for (const node of document.querySelectorAll(".scripted")) node.hidden = false;
-for (const id of ["year", "substance", "sector"]) byId(id).onchange = choose;
-setUpMap();
-setUpCountries();
-choose();
-let openedForPrint = [];
-addEventListener("beforeprint", () => {
-  openedForPrint = document.querySelectorAll("details:not([open]):not(#peaks)");
-  for (const details of openedForPrint) details.open = true;
-});
-addEventListener("afterprint", () => openedForPrint.forEach((details) => { details.open = false; }));
-addEventListener("resize", () => { repaintSoon(); drawFlow(); });
+for (const setUp of [
+  setUpChoice, setUpMap, setUpChanges, setUpSeries, setUpFlow, setUpCategories, setUpSeasons,
+  setUpFilter, setUpCountries, setUpSaving, setUpPrinting, followAddress,
+]) setUp();
