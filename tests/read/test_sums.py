@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from htapmosaic.read import sums
+from htapmosaic.read import totals_and_parts
 from htapmosaic.read.records import Record
 from tests.support.layers import layers_of
 from tests.support.mosaics import World
@@ -95,7 +95,7 @@ def test_a_faulty_total_stops_nothing(world):
 
 
 def test_large_monthly_files_are_compared_in_january_and_once(world, monkeypatch):
-    monkeypatch.setattr(sums, "_MOST_VALUES", 100)
+    monkeypatch.setattr(totals_and_parts, "_MOST_VALUES", 100)
     months(world, 12, 24, 48)
     (warning,) = disagreements(world)
     assert "4.000 t in January 2010, but its parts add up to 3.000 t" in warning
