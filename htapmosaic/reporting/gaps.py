@@ -23,12 +23,16 @@ class Gap(NamedTuple):
     """It lies outside these, the domains of the sources that the place does have."""
     is_whole: bool
     """Whether the place has no source at all. Otherwise it lacks some area or some categories."""
+    is_national: bool
+    """Whether no part of its country has one."""
 
 
 def gaps_of(mosaic: Mosaic, output: Output) -> frozenset[Gap]:
     accounts = mosaic.accounts(output)
     added = {source["name"] for source in mosaic.manifest["recipe"]["sources"] if source["add"]}
     serving = [(row, set(row.countries)) for row in accounts.standings if row.contributes]
+    country = mosaic.regions.country
+    served = {country(code) for _, codes in serving for code in codes}
 
     def found() -> Iterator[Gap]:
         for gap in (row for row in accounts.standings if not row.source):
@@ -36,7 +40,7 @@ def gaps_of(mosaic: Mosaic, output: Output) -> frozenset[Gap]:
                 own = [row for row, codes in serving if code in codes]
                 names = {row.source for row in own if set(row.categories) & set(gap.categories)}
                 domains = (domain for name in names - added for domain in accounts.domains[name])
-                yield Gap(code, frozenset(domains), not own)
+                yield Gap(code, frozenset(domains), not own, country(code) not in served)
 
     return frozenset(gap for gap in found() if gap.code != SEA or emits_at_sea(mosaic, output))
 

@@ -22,22 +22,22 @@ from htapmosaic.store.mosaic import Mosaic
 
 # By heading: what it asks for, and the tests of `check` that it stands for.
 _OF_MOSAIC = {
-    "Files": ("Every file is there and can be read.", "missing", "damaged"),
-    "Ledger": ("The ledger is what the build wrote, and knows every file.", "ledger"),
-    "Units and coordinates": ("They are those of the build.", "units", "coordinates"),
-    "Values": ("None is negative, missing or infinite.", "values"),
-    "Mass": ("The files' integrals agree with the ledger.", "mass"),
-    "Position": ("Each cell has the mass that the accounts give it.", "position"),
-    "Months": ("Each month has the mass that the accounts give it.", "months"),
+    "Files": ("Is every file there, and can it be read?", "missing", "damaged"),
+    "Ledger": ("Is it what the build wrote, and does it know every file?", "ledger"),
+    "Units and coordinates": ("Are they those of the build?", "units", "coordinates"),
+    "Values": ("Are all finite and not negative?", "values"),
+    "Mass": ("Do the files' integrals agree with the ledger?", "mass"),
+    "Position": ("Has each cell the mass that the accounts give it?", "position"),
+    "Months": ("Has each month the mass that the accounts give it?", "months"),
 }
 _OF_INPUTS = {
     "Particles": (
-        "BC + OC is within PM2.5, and PM2.5 within PM10.",
+        "Is BC + OC within PM2.5, and PM2.5 within PM10?",
         *("particles by cell", "particles by country"),
     ),
-    "Slips of unit": ("No winner has ten times or a tenth of what it superseded.", "tenfold"),
-    "Dominant cells": ("No single cell has most of a country's sector.", "dominant cell"),
-    "Steps": ("The series does not jump where one source follows another.", "step"),
+    "Slips of unit": ("Is each winner within a factor of ten of what it superseded?", "tenfold"),
+    "Dominant cells": ("Is each country's sector spread beyond one cell?", "dominant cell"),
+    "Steps": ("Does the series run on smoothly where one source follows another?", "step"),
 }
 
 
@@ -71,9 +71,9 @@ def check_text(mosaic: Mosaic, findings: pd.DataFrame, gaps: pd.DataFrame) -> di
         "checks": {
             "The mosaic": list(_checks(_OF_MOSAIC, faults, "fault", untested)),
             "The inputs": [
-                _check("Coverage", "Every country has a source in every sector.", uncovered, "gap"),
+                _check("Coverage", "Has every country a source in every sector?", uncovered, "gap"),
                 *_checks(_OF_INPUTS, doubts, "doubt", untested),
-                _check("The build", "It gave no warning.", warnings, "warning"),
+                _check("The build", "Did it run without a warning?", warnings, "warning"),
             ],
         },
         "notes": [*notes, *mosaic.manifest["notes"]],
@@ -126,7 +126,7 @@ def _uncovered(mosaic: Mosaic, gaps: pd.DataFrame) -> Iterator[str]:
     """One sentence for all the outputs that have the same gaps."""
     alike: dict[str, list[str]] = defaultdict(list)
     for (year, substance, sector), rows in gaps.groupby(["year", "substance", "sector"]):
-        codes = mosaic.regions.named(rows.place)
+        codes = set(rows.place.mask(rows.national, rows.place.map(mosaic.regions.country)))
         where = listing(sorted(place_name(mosaic, code) for code in codes), 6)
         start = "No source covers" if rows.whole.all() else "No source covers all of"
         alike[f"{start} {where}"].append(f"{substance} {sector} {year}")

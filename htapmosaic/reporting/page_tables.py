@@ -13,7 +13,7 @@ from htapmosaic.audit.frames import with_ships
 from htapmosaic.audit.international import international_rows
 from htapmosaic.core.periods import MONTH_NAMES
 from htapmosaic.core.reasons import EXCLUDED, KEPT, Why
-from htapmosaic.reporting.gaps import Gap
+from htapmosaic.reporting.gaps import Gap, emits_at_sea
 from htapmosaic.reporting.page_maps import ALL_SECTORS
 from htapmosaic.reporting.regions import Regions
 from htapmosaic.sectors.categories import as_label
@@ -56,15 +56,18 @@ def seasons(mosaic: Mosaic, regions: Regions) -> pd.DataFrame:
 
 def gap_rows(gaps: Mapping[Output, frozenset[Gap]]) -> pd.DataFrame:
     rows = {
-        (output.substance, output.year, output.sector, gap.code, int(gap.is_whole))
+        (output.substance, output.year, output.sector, gap.code, gap.is_whole, gap.is_national)
         for output, own in gaps.items()
         for gap in own
     }
-    return pd.DataFrame(sorted(rows), columns=[*SHEET, "sector", "place", "whole"])
+    return pd.DataFrame(sorted(rows), columns=[*SHEET, "sector", "place", "whole", "national"])
 
 
 def filled_in(mosaic: Mosaic, kept: pd.DataFrame) -> pd.DataFrame:
-    """The mass that a source gives in the countries of a higher one, with the reason."""
+    """The mass that a source gives in the countries of a higher one, with the reason.
+
+    Regional sources leave the sectors of ships and aircraft to a global one, which is no filling.
+    """
     sources = mosaic.manifest["recipe"]["sources"]
     competing = {own["name"] for own in sources if not own["add"] and not own.get("part_of")}
     keys = kept.loc[kept.source.isin(competing), [*SHEET, "place", "source"]]
@@ -78,9 +81,9 @@ def filled_in(mosaic: Mosaic, kept: pd.DataFrame) -> pd.DataFrame:
             why = reasons[0].why if fate == KEPT else None
             if why in (Why.FILLS_IN, Why.BEYOND_HIGHER_DOMAIN):
                 reason = str(reasons[0])
-            elif why is Why.HIGHEST and (
-                names := [name for name in higher[source] if (*sheet, code, name) in present]
-            ):
+            elif why is Why.HIGHEST and not emits_at_sea(mosaic, output):
+                if not (names := [n for n in higher[source] if (*sheet, code, n) in present]):
+                    continue
                 reason = f"fills in a sector that {' and '.join(names)} lacks"
             else:
                 continue

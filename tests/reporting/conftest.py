@@ -67,7 +67,8 @@ def europe(tmp_path_factory):
     world.add_source("europe", "emep", "NOx_*.txt", stand_in=True)
     others = [
         *((14.3, 50.3, "international_ships", 1500), (4, 54, "international_ships", 40)),
-        *((13.4, 52.5, "waste", 9), (24, 49.8, "power", 80), (24, 49.8, "small_combustion", 1)),
+        *((13.4, 52.5, "waste", 9), (24, 49.8, "power", 70), (24, 49.8, "small_combustion", 1)),
+        (20.5, 52.5, "manufacturing", 10),
     ]
     world.add_points("world", [(lon, lat, "", name, "NOx", t) for lon, lat, name, t in others])
     world.build()

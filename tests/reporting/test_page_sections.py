@@ -9,7 +9,7 @@ from pytest import approx
 
 import htapmosaic
 from htapmosaic.reporting.page import report
-from tests.support.mosaics import World
+from tests.support.mosaics import World, write_boundaries
 from tests.support.report_page import (
     MINUS,
     colour_at,
@@ -165,7 +165,8 @@ def test_a_series_shows_its_years_by_source_and_its_step(browser, series):
     bars = "[...document.querySelectorAll('#series-chart rect')].map((bar) => bar.getBBox().height)"
     heights = np.array(browser.evaluate(bars))
     assert heights / heights[0] * 300 == approx([300, 300, 366, 100, 366, 100], rel=1e-3)
-    assert browser.choose("#country", "AAA").texts("#series-chart .step") == ["step +83.0 %"]
+    assert browser.choose("#country", "AAA").texts("#series-chart .step") == ["step"]
+    assert column(browser, "year", "From the year before")[2] == "+83.0 %"
     assert "from 2008 to 2009 where local follows world" in browser.texts("#steps li")[0]
     assert verdicts(browser)["Steps"] == "1 doubt"
     assert browser.choose("#country", "BBB").texts("#series-chart .step, #steps li") == []
@@ -225,3 +226,20 @@ def test_in_print_the_controls_go_and_the_choice_stays(chromium, page):
     chromium.open(page).evaluate(f"{rules}.media.mediaText = 'all'")
     parts = ("#choices", "#save-country", "#map", ".chosen")
     assert [chromium.find(part).is_displayed() for part in parts] == [False, False, True, True]
+
+
+def test_a_divided_country_without_a_source_and_years_with_other_gaps(chromium, tmp_path):
+    """BBB is wholly divided, so its own code has no land. It has a source only in 2010."""
+    world = World(tmp_path, TWO, years="2009-2010", regions="states.geojson", regions_id="iso3")
+    write_boundaries(tmp_path / "states.geojson", {"WEST": (2, 0, 3, 2), "EAST": (3, 0, 4, 2)})
+    world.add_field("first", np.ones((2, 4)), countries=["AAA"])
+    world.add_field("later", np.ones((2, 4)), countries=["BBB"], years=[2010])
+    world.build()
+    chromium.open(report(world.output), "#country=BBB")
+    assert column(chromium, "country", "Total, kg") == ["4,000", "no source"]
+    assert column(chromium, "region", "Total, kg") == ["no source", "no source"]
+    assert column(chromium, "year", "Mass") == ["no source", "4.000 t"]
+    assert "No source covers BBB in NOx ENERGY 2009." in chromium.texts(".check li")
+    chromium.choose("#country", "")
+    assert column(chromium, "year", "Remark") == ["has gaps", "the gaps change"]
+    assert "They change in 2010" in chromium.texts("#series-gaps")[0]

@@ -92,10 +92,7 @@ def test_categories_and_what_is_filled_in(browser, europe):
     assert tonnes == approx(totals_t(europe, "category"), rel=5e-4)
     headings = ("Category", "Source", "Why", "Where", "Mass")
     assert [[row[name] for name in headings] for row in browser.table("filled")] == [
-        [
-            *("international ships", "world", "fills in a sector that europe lacks"),
-            *("Czechia", "1.500 kt"),
-        ],
+        ["manufacturing", "world", "fills in a sector that europe lacks", "Poland", "10.00 t"],
         ["waste", "world", "fills in what europe lacks", "Germany", "9.000 t"],
     ]
     browser.choose("#sector", "ENERGY")

@@ -1,12 +1,11 @@
 // The tables by country and by region. A row has a place, its `rows` of kept mass and its `gaps`.
 
-const GAP_SIGN = "†";
-
-// `keyOf` gives the row's place for one of the finest. Places that have only gaps are listed too.
-function placeRows(keyOf, takes) {
+// By the finest places, or else by countries. Those that have only gaps are listed too.
+function placeRows(isRegion, takes) {
+  const keyOf = (place) => (isRegion ? place : countryOf(place));
   const [kept, gaps] = ["kept", "gaps"].map((name) => grouped(rowsOf(name).filter(takes), (row) => keyOf(row.place)));
   return distinct([...kept.keys(), ...gaps.keys()]).map((place) =>
-    ({ place, rows: kept.get(place) ?? [], gaps: gaps.get(place) ?? [] }));
+    ({ place, isRegion, rows: kept.get(place) ?? [], gaps: gaps.get(place) ?? [] }));
 }
 
 const ofSector = (rows, sector) => rows.filter((row) => sector === ALL || row.sector === sector);
@@ -14,8 +13,8 @@ const shownSectors = () => chosen.sheet.layers.map(({ sector }) => sector)
   .filter((sector) => chosen.sheet.files.includes(DATA.sectors[sector]?.name) && [ALL, sector].includes(chosen.sector));
 
 // NaN where no source covers the place, so that a gap is never taken for a zero.
-function knownKg({ place, rows, gaps }, sector) {
-  const isGap = (own) => gaps.some((gap) => gap.whole && gap.place === place && gap.sector === own);
+function knownKg({ place, isRegion, rows, gaps }, sector) {
+  const isGap = (own) => place !== undefined && gaps.some((gap) => gap.sector === own && (isRegion ? gap.whole : gap.national));
   const kg = totalKg(ofSector(rows, sector));
   return !kg && (sector === ALL ? shownSectors() : [sector]).every(isGap) ? NaN : kg;
 }
@@ -59,7 +58,7 @@ function placeTable(rows, heading, name, further) {
 }
 
 function countryTable() {
-  const rows = placeRows(countryOf, chosenFilter().takes), absent = absentSectors();
+  const rows = placeRows(false, chosenFilter().takes), absent = absentSectors();
   byId("about-gaps").textContent = [
     rows.some((row) => row.gaps.length) ? `${GAP_SIGN} marks a figure that lacks a part, which no source covers.` : "",
     absent.length ? `No source gives ${listing(absent)}.` : "",
@@ -70,7 +69,7 @@ function countryTable() {
 function regionTable() {
   const regions = [...rowsOf("kept"), ...rowsOf("gaps")].map((row) => row.place).filter((place) => countryOf(place) !== place);
   const divided = new Set(regions.map(countryOf));
-  const { takes } = chosenFilter(), rows = placeRows((place) => place, (row) => divided.has(countryOf(row.place)) && takes(row));
+  const { takes } = chosenFilter(), rows = placeRows(true, (row) => divided.has(countryOf(row.place)) && takes(row));
   const table = placeTable(rows, "Region", (place) => (divided.has(place) ? `Rest of ${placeName(place)}` : placeName(place)), []);
   return divided.size ? table : { ...table, empty: "No region has mass or a gap." };
 }

@@ -42,10 +42,10 @@ function outlineCanvas(layer, box, frame, ink, density) {
   const canvas = html("canvas", { width: frame.width * density, height: frame.height * density });
   const pen = canvas.getContext("2d"), paths = Array.from({ length: 4 }, () => new Path2D());
   for (const lines of [atlas.rings, atlas.lines].filter(Boolean)) tracePaths(lines, box, frame.width, frame.height, paths);
-  const weight = clamp(0.2 + Math.sqrt(frame.width / (box.east - box.west)) / 7, 0.4, 1.1);
+  const weight = clamp(0.2 + Math.sqrt(frame.width / (box.east - box.west)) / 6, 0.5, 1.2);
   pen.scale(density, density);
   pen.lineJoin = "round";
-  const strokes = [[paths[EDGES.coast], 0.9 * weight], [paths[EDGES.border], weight], [paths[EDGES.province], weight / 2]];
+  const strokes = [[paths[EDGES.coast], 0.8 * weight], [paths[EDGES.border], weight], [paths[EDGES.province], weight / 2]];
   for (const [path, lineWidth] of [...strokes, [hatchPath(layer, box, frame), 0.45]]) {
     Object.assign(pen, { lineWidth }).stroke(path);
   }
@@ -66,13 +66,13 @@ function paintAxes(pen, box, frame) {
   Object.assign(pen, { font: `11px ${MAP_FONT}`, fillStyle: SOFT_INK, strokeStyle: "#a9b5bf", lineWidth: 1 });
   pen.strokeRect(0.5, 0.5, width - 1, height - 1);
   Object.assign(pen, { textAlign: "center", textBaseline: "top" });
-  for (const lon of axisTicks(box.west, box.east, Math.max(width / 90, 3)).filter((own) => own >= WEST && own <= EAST)) {
+  for (const lon of axisTicks(box.west, box.east, Math.max(width / 90, 4)).filter((own) => own >= WEST && own <= EAST)) {
     const { x } = pixelOf({ lon, lat: 0 }, frame), label = angle(lon, "EW", 6);
     pen.fillRect(clamp(x - 0.5, 0, width - 1), height, 1, 4);
     pen.fillText(label, Math.min(x, width - pen.measureText(label).width / 2), height + 7);
   }
   Object.assign(pen, { textAlign: "right", textBaseline: "middle" });
-  for (const lat of axisTicks(box.south, box.north, Math.max(height / 60, 3)).filter((own) => own >= SOUTH && own <= NORTH)) {
+  for (const lat of axisTicks(box.south, box.north, Math.max(height / 60, 5)).filter((own) => own >= SOUTH && own <= NORTH)) {
     const { y } = pixelOf({ lon: 0, lat }, frame);
     pen.fillRect(-4, clamp(y - 0.5, 0, height - 1), 4, 1);
     pen.fillText(angle(lat, "NS", 6), -6, Math.max(y, 6), AXIS_ROOM.left - 6);

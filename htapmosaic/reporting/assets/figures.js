@@ -1,7 +1,7 @@
 // Numbers as people read them. None has fewer than three digits, however small it is.
 
 const FLUX_UNIT = "kg m⁻² s⁻¹";
-const MINUS = "−";
+const MINUS = "−", GAP_SIGN = "†";
 
 const numberFormats = new Map();
 function figure(value, digits = 4) {

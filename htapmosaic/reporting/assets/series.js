@@ -26,14 +26,15 @@ function seriesRows() {
     const sheet = seriesSheets().find((own) => own.year === year);
     const [rows, gaps] = ["kept", "gaps"].map((name) => (sheet ? rowsOf(name, sheet).filter(isIn) : []));
     const hasFile = sheet && (chosen.sector === ALL || sheet.files.includes(chosenSector()));
-    const hasGaps = gaps.length > 0 || (chosen.sector === ALL && sheet?.absent.length > 0);
-    const isGap = !hasFile || (!rows.length && gaps.some((gap) => gap.whole && gap.place === country));
-    return { year, rows, hasGaps, kg: isGap ? NaN : totalKg(rows) };
+    const lacking = [...gaps.map((gap) => `${gap.place} ${gap.sector}`), ...(chosen.sector === ALL && sheet ? sheet.absent : [])].join();
+    const isGap = !hasFile || (!rows.length && country !== undefined && gaps.some((gap) => gap.national));
+    return { year, rows, lacking: isGap ? "" : lacking, kg: isGap ? NaN : totalKg(rows) };
   });
   return years.map((own, n) => {
     const before = years[n - 1], isHandedOver = before && changesHands(before.rows, own.rows);
     const isStep = Boolean(isHandedOver) && seriesSteps().some((step) => step.year === own.year);
-    const remarks = [isStep ? "step" : isHandedOver && "the source changes", own.hasGaps && !Number.isNaN(own.kg) && "has gaps"];
+    const remarks = [isStep ? "step" : isHandedOver && "the source changes", own.lacking && "has gaps"];
+    if (before && before.lacking !== own.lacking && !Number.isNaN(before.kg + own.kg)) remarks.push("the gaps change");
     return { ...own, isStep, growth: own.kg / before?.kg - 1, remark: remarks.filter(Boolean).join(", ") };
   });
 }
@@ -52,7 +53,8 @@ function yearMarks(own, chart, limit, pitch) {
   const isLabelled = own.year % every === 0 || (YEARS.length < 5 && own.year === YEARS[0]);
   return svg("g", {}, svg("title", {}, `${own.year}: ${Number.isNaN(own.kg) ? "no source" : mass(own.kg)}`), ...bars,
     Number.isNaN(own.kg) ? words(foot - 5, pitch < 26 ? "×" : "gap", "gap") : "",
-    own.isStep ? words(y - 5, `step ${growthInWords(own.growth)}`, "step") : "",
+    own.lacking ? words(y - 4, GAP_SIGN, "gap") : "",
+    own.isStep ? words(y - (own.lacking ? 18 : 5), "step", "step") : "",
     isLabelled ? words(foot + 16, own.year, own.year === chosen.sheet.year ? "current" : "soft") : "");
 }
 
@@ -68,6 +70,9 @@ function drawSeries() {
   byId("series-key").replaceChildren(
     ...DATA.sources.filter((_, n) => years.some((own) => own.rows.some((row) => row.source === n))).map(keyEntry));
   const shown = seriesSteps().filter((step) => years.some((own) => own.isStep && own.year === step.year));
+  const regapped = years.filter((own) => own.remark.includes("the gaps change")).map((own) => own.year);
+  byId("series-gaps").textContent = !years.some((own) => own.lacking) ? "" : `${GAP_SIGN} marks a year with gaps.` +
+    (regapped.length ? ` They change in ${listing(regapped)}, so the years before and after do not cover the same.` : "");
   byId("steps").replaceChildren(...shown.map((step) => html("li", { class: "warning" }, step.message)));
 }
 

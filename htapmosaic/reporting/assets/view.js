@@ -20,7 +20,7 @@ function markedPoint() {
 function mapFrame() {
   const width = Math.max(byId("map").clientWidth - AXIS_ROOM.left, 100);
   const natural = (NORTH - SOUTH) / ((EAST - WEST) * squeezeAt((SOUTH + NORTH) / 2));
-  return { width, height: Math.round(width * clamp(natural, width < 600 ? 0.7 : 0.3, width < 600 ? 1.1 : 0.6)) };
+  return { width, height: Math.round(width * clamp(natural, width < 600 ? 0.85 : 0.3, width < 600 ? 1.1 : 0.6)) };
 }
 
 function viewOfBounds([west, south, east, north], { width, height }) {
