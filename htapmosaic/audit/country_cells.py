@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ import numpy as np
 from htapmosaic.audit.frames import has_ships
 from htapmosaic.audit.places import Places
 from htapmosaic.core.arrays import Floats, Ints, sums_by
-from htapmosaic.core.reasons import FATES, KEPT, Booking
+from htapmosaic.core.reasons import FATES, KEPT
 from htapmosaic.sectors.categories import as_label
+from htapmosaic.store.emissions_file import RowGroup
 from htapmosaic.store.layout import Output
 from htapmosaic.store.mosaic import Mosaic
 
@@ -48,8 +50,12 @@ class YearMasses:
         fates: Collection[str] = FATES,
     ) -> None:
         self.mosaic, self.output = mosaic, output
-        self._finest_codes, self._groups, _ = mosaic.year_table(output, fates)
-        labels = {as_label(group.booking.categories) for group in self._groups}
+        self._finest_codes, groups, _ = mosaic.year_table(output, fates)
+        self._groups: dict[tuple[str, str], list[RowGroup]] = defaultdict(list)
+        for group in groups:
+            self._groups[group.booking.source, group.booking.winner].append(group)
+        self._kept = [group for group in groups if group.booking.fate == KEPT]
+        labels = {as_label(group.booking.categories) for group in groups}
         self._is_ship = {
             label: places is not None and has_ships(mosaic, output.substance, output.sector, label)
             for label in labels
@@ -69,32 +75,36 @@ class YearMasses:
         }
 
     def kept(self) -> CellMasses:
-        return self.of(lambda booking: booking.fate == KEPT)
+        return self._listed(self._kept, self._positions)
 
-    def of(
-        self, is_wanted: Callable[[Booking], bool], within: Collection[str] | None = None
-    ) -> CellMasses:
-        """That of the wanted bookings, and only under the finest codes `within`, if given."""
-        positions = self._positions
-        if within is not None:
-            is_within = [code in within for code in self._finest_codes]
-            positions = {key: np.where(is_within, own, -1) for key, own in positions.items()}
+    def won(self, source: str, categories: Set[str], within: Collection[str]) -> CellMasses:
+        """The source's kept mass in any of these categories, under the finest codes `within`."""
+        groups = [
+            group
+            for group in self._groups[source, ""]
+            if group.booking.fate == KEPT and not categories.isdisjoint(group.booking.categories)
+        ]
+        is_within = [code in within for code in self._finest_codes]
+        positions = {key: np.where(is_within, own, -1) for key, own in self._positions.items()}
+        return self._listed(groups, positions)
+
+    def lost(self, source: str, winner: str) -> tuple[CellMasses, set[str]]:
+        """The source's mass that the winner superseded, and the finest codes that have some."""
+        groups, kg = self._groups[source, winner], np.zeros(len(self._finest_codes))
+        for group in groups:
+            kg += sums_by(group.masses.label, group.masses.kg, len(kg))  # type: ignore[arg-type]
+        masses = self._listed(groups, self._positions)
+        return masses.taken(masses.kg > 0), {self._finest_codes[n] for n in np.flatnonzero(kg)}
+
+    def _listed(self, groups: Sequence[RowGroup], positions: Mapping[bool, Ints]) -> CellMasses:
+        """`positions` lead from the finest codes to those of the list, for ships and the rest."""
         lists: list[tuple] = [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))]
-        for group in self._groups:
-            if is_wanted(group.booking):
-                position = positions[self._is_ship[as_label(group.booking.categories)]]
-                own: Any = group.masses
-                lists.append((own.index, position.take(own.label), own.kg))
+        for group in groups:
+            position = positions[self._is_ship[as_label(group.booking.categories)]]
+            own: Any = group.masses
+            lists.append((own.index, position.take(own.label), own.kg))
         masses = CellMasses(self._codes, *map(np.concatenate, zip(*lists, strict=True)))
         return masses.taken(masses.country >= 0)
-
-    def finest_codes(self, is_wanted: Callable[[Booking], bool]) -> set[str]:
-        """Those under which the wanted bookings have some mass."""
-        kg = np.zeros(len(self._finest_codes))
-        for group in self._groups:
-            if is_wanted(group.booking):
-                kg += sums_by(group.masses.label, group.masses.kg, len(kg))  # type: ignore[arg-type]
-        return {self._finest_codes[number] for number in np.flatnonzero(kg)}
 
 
 def kept_masses(mosaic: Mosaic, output: Output, places: Places | None = None) -> CellMasses:

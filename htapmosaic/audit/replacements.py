@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from htapmosaic.audit.country_cells import CellMasses, YearMasses
-from htapmosaic.core.reasons import KEPT, Booking
 
 
 class Replacement(NamedTuple):
@@ -30,41 +28,30 @@ class ReplacedCells(NamedTuple):
     lost: CellMasses
 
 
-def replaced_cells(masses: YearMasses) -> Iterator[ReplacedCells]:
+def replaced_cells(masses: YearMasses) -> list[ReplacedCells]:
     """For each winner and loser, in the order of the recipe."""
+    mosaic, accounts = masses.mosaic, masses.mosaic.accounts(masses.output)
     taken: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for booking in masses.mosaic.accounts(masses.output).bookings:
-        if booking.winner and booking.source not in masses.mosaic.hosts:  # its host stands for it
+    for booking in accounts.bookings:
+        if booking.winner:
             taken[booking.winner, booking.source].update(booking.categories)
-    rank = {source: number for number, source in enumerate(masses.mosaic.sources)}
-    for winner, loser in sorted(taken, key=lambda pair: (rank[pair[0]], rank[pair[1]])):
-        if rank[winner] < rank[loser]:
-            yield from _replaced(masses, winner, loser, taken[winner, loser])
-
-
-def _replaced(
-    masses: YearMasses, winner: str, loser: str, categories: set[str]
-) -> Iterator[ReplacedCells]:
-    def is_lost(booking: Booking) -> bool:
-        return booking.source == loser and booking.winner == winner
-
-    def is_won(booking: Booking) -> bool:
-        is_alike = not categories.isdisjoint(booking.categories)
-        is_own = winner in (booking.source, masses.mosaic.hosts.get(booking.source))
-        return is_own and booking.fate == KEPT and is_alike
-
-    if not (offered := masses.finest_codes(is_lost)):
-        return
-    # The loser may be used for only some regions of a country.
-    standings = masses.mosaic.accounts(masses.output).standings
-    offered.update(code for row in standings if row.source == loser for code in row.countries)
-    won, lost = masses.of(is_won, offered), masses.of(is_lost)
-    lost = lost.taken(lost.kg > 0)
-    won = won.taken((lost.country_kg() > 0).take(won.country))
-    if (cover := masses.mosaic.domain_cover(masses.output, loser)) is not None:
-        inside = cover.take(won.cell)
-        won = won._replace(kg=won.kg * inside).taken(inside > 0)
-    yield ReplacedCells(winner, loser, won, lost)
+    # A loser may be used for only some regions of a country.
+    used_for: dict[str, set[str]] = defaultdict(set)
+    for row in accounts.standings:
+        used_for[row.source].update(row.countries)
+    rank = {source: number for number, source in enumerate(mosaic.sources)}
+    found = []
+    # Loser by loser, so that each one's domain is laid on the grid once.
+    for winner, loser in sorted(taken, key=lambda pair: rank[pair[1]]):
+        lost, codes = masses.lost(loser, winner)
+        if codes and rank[winner] < rank[loser]:
+            won = masses.won(winner, taken[winner, loser], codes | used_for[loser])
+            won = won.taken((lost.country_kg() > 0).take(won.country))
+            if (cover := mosaic.domain_cover(masses.output, loser)) is not None:
+                inside = cover.take(won.cell)
+                won = won._replace(kg=won.kg * inside).taken(inside > 0)
+            found.append(ReplacedCells(winner, loser, won, lost))
+    return sorted(found, key=lambda own: (rank[own.winner], rank[own.loser]))
 
 
 def replacements(masses: YearMasses) -> list[Replacement]:
