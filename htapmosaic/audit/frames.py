@@ -15,7 +15,7 @@ from htapmosaic.core.substances import substance_order
 from htapmosaic.sectors.categories import are_ships, label_order
 from htapmosaic.store import format_1
 from htapmosaic.store.category_shares import categories_of
-from htapmosaic.store.layout import LEDGER, Output
+from htapmosaic.store.layout import LEDGER
 from htapmosaic.store.mosaic import Mosaic
 
 if TYPE_CHECKING:
@@ -54,11 +54,6 @@ def has_ships(mosaic: Mosaic, substance: str, sector: str, label: str) -> bool:
     if label and (own := mosaic.scheme.sectors.get(sector)):
         names = categories_of(Booking("", names, KEPT, ()), own, substance)
     return are_ships(names)
-
-
-def kept_emissions(mosaic: Mosaic, output: Output) -> pd.DataFrame:
-    emissions = mosaic.emissions(output)
-    return emissions[emissions.fate == KEPT]
 
 
 def in_threads(work: Callable[[T], R], items: Iterable[T], jobs: int | None = None) -> list[R]:

@@ -15,7 +15,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,8 @@ from htapmosaic.core.arrays import Bools, Ints, distinct
 from htapmosaic.core.grids import Points
 from htapmosaic.core.layers import Heights, Masses
 from htapmosaic.core.reasons import FATES, KEPT, Booking
-from htapmosaic.sectors.categories import as_label
 from htapmosaic.store import format_1
 from htapmosaic.store.accounts import Accounts, booking_as_json, booking_from_json
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _COLUMNS = {"cell": np.int32, "country": np.int32, "mass_kg": np.float32}
 _LEGEND = "htapmosaic"
@@ -237,33 +233,6 @@ def point_columns(path: Path) -> set[str]:
     import pyarrow.parquet as pq
 
     return set(pq.read_schema(path).names).difference(_COLUMNS)
-
-
-def read_year(path: Path) -> pd.DataFrame:
-    """Columns cell, country, source, category, fate, reason, winner and mass_kg."""
-    import pandas as pd
-
-    with _opened(path) as file:
-        legend = _legend(file)
-        groups = [n for n, group in enumerate(legend["row_groups"]) if "months" in group]
-        table = file.read_row_groups(groups, list(_COLUMNS))
-        sizes = [file.metadata.row_group(number).num_rows for number in groups]
-    of_group = np.array([legend["row_groups"][number]["booking"] for number in groups], np.int32)
-    found: dict[str, Any] = {
-        "cell": table["cell"].to_numpy(),
-        "country": pd.Categorical.from_codes(table["country"].to_numpy(), legend["countries"]),
-    }
-    bookings = list(map(booking_from_json, legend["bookings"]))
-    for name in ("source", "category", "fate", "reason", "winner"):
-        texts = [
-            as_label(b.categories) if name == "category" else getattr(b, name) for b in bookings
-        ]
-        coded = pd.Categorical(texts)
-        found[name] = pd.Categorical.from_codes(
-            coded.codes[of_group].repeat(sizes), coded.categories
-        )
-    found["mass_kg"] = table["mass_kg"].to_numpy().astype(float)
-    return pd.DataFrame(found, copy=False)
 
 
 def _legend(file: Any) -> Mapping[str, Any]:

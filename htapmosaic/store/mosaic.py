@@ -37,7 +37,6 @@ from htapmosaic.store.emissions_file import (
     point_columns,
     read_kept,
     read_levels,
-    read_year,
     read_year_table,
 )
 from htapmosaic.store.flux_file import FluxFile, mass_in
@@ -144,16 +143,8 @@ class Mosaic:
         with self._reading(layout.LEDGER) as path:
             return read_ledger(path)
 
-    def emissions(self, output: Output) -> pd.DataFrame:
-        """The year's `mass_kg` by cell, country, source, category, fate, reason and winner.
-
-        Rows with equal keys add up.
-        """
-        with self._reading(output.emissions_file, self._folder_of(output)) as path:
-            return read_year(path)
-
     def year_table(self, output: Output, fates: Collection[str]) -> EmissionsTable:
-        """As `emissions`, but for some fates, and as a list of masses for each booking."""
+        """The year's mass of these fates by cell and country, in a list for each booking."""
         with self._reading(output.emissions_file, self._folder_of(output)) as path:
             return read_year_table(path, fates)
 

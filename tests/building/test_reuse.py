@@ -12,6 +12,7 @@ from pytest import approx
 import htapmosaic
 from htapmosaic.core import tiles
 from htapmosaic.core.periods import MONTH_NAMES
+from htapmosaic.core.reasons import FATES
 from htapmosaic.read.netcdf.chunks import ChunkIndex
 from htapmosaic.store.layout import Output
 from htapmosaic.store.mosaic import Mosaic
@@ -131,6 +132,18 @@ def assert_same_sums(one, other, rel):
     assert both[:, 0] == approx(both[:, 1], rel=rel, abs=1e-4)
 
 
+def year_by_cell(folder):
+    codes, groups, _ = Mosaic.open(folder).year_table(OUTPUT, FATES)
+    rows = [
+        (cell, codes[label], str(group.booking[:4]), kg)
+        for group in groups
+        for cell, label, kg in zip(
+            group.masses.index, group.masses.label, group.masses.kg, strict=True
+        )
+    ]
+    return pd.DataFrame(rows, columns=["cell", "country", "booking", "mass_kg"])
+
+
 def assert_as_fresh(world, rebuilt):
     fresh = world.folder / "fresh"
     shutil.rmtree(fresh, ignore_errors=True)
@@ -140,7 +153,7 @@ def assert_as_fresh(world, rebuilt):
     assert one.drop(columns="mass_kg").equals(other.drop(columns="mass_kg"))
     assert one.mass_kg.to_numpy() == approx(other.mass_kg.to_numpy(), rel=1e-9)
     np.testing.assert_allclose(*(file_kg(own / OUTPUT.file) for own in folders), rtol=3e-7)
-    assert_same_sums(*(Mosaic.open(own).emissions(OUTPUT) for own in folders), rel=1e-6)
+    assert_same_sums(*(year_by_cell(own) for own in folders), rel=1e-6)
     assert_same_sums(*(kept_in(own, OUTPUT, 7) for own in folders), rel=1e-4)
     months = (Mosaic.open(own).accounts(OUTPUT).month_rows() for own in folders)
     assert_same_sums(
