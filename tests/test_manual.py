@@ -81,7 +81,7 @@ def run_line(line):
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)])
 def test_the_commands_of_a_page_run(page, request, tmp_path, monkeypatch):
     texts = "".join(text for _, _, text in runnable(page))
-    if '"data/' in texts:
+    if "data/" in texts:
         (tmp_path / "data").symlink_to(request.getfixturevalue("samples"))
     if "demo" in texts:
         link_files(request.getfixturevalue("coarse_demo"), tmp_path / "demo")
