@@ -42,16 +42,25 @@ class SheetMaps:
             number: _kept(mosaic, Output(substance, sector, year))
             for sector, number in sectors.items()
         }
-        self._changes: dict[int, Masses] = {}
+        self._changes: dict[int, list[Masses]] = {}
 
     def compare(self, old: Mosaic, sectors: Mapping[str, int]) -> None:
-        """Add the difference for all sectors together, and for each of these."""
-        areas_m2 = self._mosaic.grid.areas_m2().ravel()
-        for sector, number in [(None, ALL_SECTORS), *sectors.items()]:
-            layer = difference_map(old, self._mosaic, self._substance, sector, year=self._year)
-            flux = layer.to_numpy().ravel()
-            cells = np.flatnonzero(np.abs(flux) > 0)  # NaN lies beyond the old grid
-            self._changes[number] = Masses(cells, flux[cells] * areas_m2[cells] * self._seconds)
+        """Add the difference for all sectors together, and for each if `sectors` has them all."""
+        for sector, number in sectors.items():
+            is_same = _has_same_cells(
+                self._mosaic, old, Output(self._substance, sector, self._year)
+            )
+            self._changes[number] = [] if is_same else [self._change(old, sector)]
+        parts = [masses for own in self._changes.values() for masses in own]
+        self._changes[ALL_SECTORS] = parts if sectors else [self._change(old, None)]
+
+    def _change(self, old: Mosaic, sector: str | None) -> Masses:
+        layer = difference_map(old, self._mosaic, self._substance, sector, year=self._year)
+        flux, grid = layer.to_numpy().ravel(), self._mosaic.grid
+        cells = np.flatnonzero(np.abs(flux) > 0)  # NaN lies beyond the old grid
+        rows, columns = grid.rows_and_columns(cells)
+        areas_m2 = grid.row_height_m[rows] * grid.column_width_m[columns]
+        return Masses(cells, flux[cells] * areas_m2 * self._seconds)
 
     def on(self, blocks: Blocks) -> dict[str, Any]:
         """The sheet's packed layers, and the powers of ten at which their scales end."""
@@ -79,8 +88,8 @@ class SheetMaps:
                 "shares": _shares(by_source[sector], total, blocks),
                 "peaks": _peaks(located[sector], total, blocks),
             }
-            if (cells := self._changes.get(sector)) is not None:
-                change = _summed([Masses(blocks.holding(cells.index), cells.kg)])
+            if (parts := self._changes.get(sector)) is not None:
+                change = _summed([Masses(blocks.holding(own.index), own.kg) for own in parts])
                 flux = self._flux(change, blocks)
                 top = sheet.setdefault("difference_top", top_decade(flux, sheet["top"]))
                 lowest = top - DIFFERENCE_DECADES - 1
@@ -100,6 +109,12 @@ def _kept(mosaic: Mosaic, output: Output) -> list[_Kept]:
         _Kept(mosaic.sources.index(group.booking.source), group.masses, table.countries)
         for group in table.groups
     ]
+
+
+def _has_same_cells(mosaic: Mosaic, old: Mosaic, output: Output) -> bool:
+    if old.grid.key != mosaic.grid.key or not all(output in m.outputs for m in (mosaic, old)):
+        return False
+    return len({m.summary(output).xxh128[output.emissions_file] for m in (mosaic, old)}) == 1
 
 
 def _by_source(parts: Iterable[tuple[int, Masses]]) -> dict[int, Masses]:

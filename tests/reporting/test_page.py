@@ -203,3 +203,13 @@ def test_germanys_power_plants_in_the_real_emep_file(samples, tmp_path):
     data = data_in(report(world.output))
     kept, codes = data["sheets"][0]["tables"]["kept"], [place["code"] for place in data["places"]]
     assert kept["kg"][kept["place"].index(codes.index("DEU"))] == pytest.approx(208_916_053)
+
+
+def test_a_scenario_whose_table_has_the_name_of_a_sources_scale(tmp_path):
+    """The ledger cannot tell their changes apart, so the page must say that it shows both."""
+    world = World(tmp_path, {"AAA": (0, 0, 4, 2)})
+    table = world.write_table("cut.csv", "country,sector,substance,factor", [("*", "*", "*", 0.5)])
+    world.add_field("world", np.ones((2, 4)), scale=table)
+    world.build()
+    run("scenario", world.output, "--changes", tmp_path / table, "-o", tmp_path / "cut")
+    assert "of world has the same name" in report(tmp_path / "cut").read_text("utf-8")

@@ -139,10 +139,10 @@ class Browser:
         return self.settle()
 
     def type(self, selector, text):
-        """In place of what the field holds."""
+        """In place of what the field holds. Only the last letter is typed, which is quicker."""
         field = self.find(selector)
-        self.evaluate("arguments[0].value = ''", field)
-        field.send_keys(text)
+        self.evaluate("arguments[0].value = arguments[1]", field, text[:-1])
+        field.send_keys(text[-1])
         return self.settle()
 
     def wait_for_address(self, part):
