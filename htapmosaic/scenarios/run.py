@@ -15,17 +15,17 @@ from htapmosaic.building.builder import BuildResult, Progress, mass_by_source
 from htapmosaic.building.runners import job_count
 from htapmosaic.building.tasks import compiler_digest
 from htapmosaic.core.atomic import copy_file
-from htapmosaic.core.built_folder import real
+from htapmosaic.core.built_folder import read_record, real
 from htapmosaic.core.checksums import is_intact
 from htapmosaic.core.digests import code_digest, digest
-from htapmosaic.core.errors import InputError
+from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.version import __version__
 from htapmosaic.scenarios.changed import require_as_built, write_changed
 from htapmosaic.scenarios.factors import Factors, checked_scenarios
 from htapmosaic.scenarios.table import Scenario
 from htapmosaic.store import format_1
 from htapmosaic.store.commit import Commit, committing, disk_errors_explained
-from htapmosaic.store.layout import SHARES
+from htapmosaic.store.layout import MANIFEST, SHARES
 from htapmosaic.store.manifest import OutputSummary, read_manifest, write_accounts
 from htapmosaic.store.mosaic import Mosaic
 
@@ -51,6 +51,7 @@ def scenario(
     folders = [Path(output) / own.name for own in scenarios]
     for folder in folders:
         _require_no_mosaic(folder, base)
+    warnings += _left_behind(Path(output), folders, scenarios[0].path)
     results: list[BuildResult] = []
     count = len(scenarios) * len(base.summaries)
     for own, folder in zip(scenarios, folders, strict=True):
@@ -67,6 +68,18 @@ def scenario(
 def _report(progress: Progress | None, before: int, count: int, done: int) -> None:
     if progress is not None:
         progress(before + done, count)
+
+
+def _left_behind(output: Path, folders: Sequence[Path], table: Path) -> list[str]:
+    """A scenario that was taken out of the table keeps its folder, which looks current."""
+    others = (own for own in sorted(output.glob(f"*/{MANIFEST}")) if own.parent not in folders)
+    last = {own.parent.name: read_record(own).get("scenarios", [{}])[-1] for own in others}
+    if not (old := [name for name, own in last.items() if own.get("table") == table.name]):
+        return []
+    return [
+        f"{output} still holds {listing(old)}, which {table.name} no longer has. "
+        "That was not brought up to date. Delete it if it is not wanted."
+    ]
 
 
 def _require_no_mosaic(folder: Path, base: Mosaic) -> None:

@@ -245,3 +245,12 @@ def test_a_column_or_a_row_that_counts_for_nothing_is_warned_of(world, command):
 def test_a_column_that_names_a_source_is_not_taken_for_a_note(world):
     with pytest.raises(InputError, match="cannot choose mass by its source"):
         changed(world, [("*", "*", "NOx", 0.5, "plants")], f"{COLUMNS},source")
+
+
+def test_a_scenario_that_is_taken_out_of_the_table_is_warned_of(world):
+    columns, rows = f"{COLUMNS},scenario", [("*", "*", "NOx", 0.5, name) for name in "ab"]
+    table = world.folder / world.write_table("cuts.csv", columns, rows)
+    assert not htapmosaic.scenario(world.output, table, world.folder / "cuts")[0].warnings
+    world.write_table("cuts.csv", columns, rows[:1])
+    (result,) = htapmosaic.scenario(world.output, table, world.folder / "cuts")
+    assert "still holds b, which cuts.csv no longer has" in result.warnings[0]
