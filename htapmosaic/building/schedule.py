@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from htapmosaic.building.carbon import with_particles
 from htapmosaic.building.idle_rows import report_idle_rows
+from htapmosaic.building.notes import notes_on
 from htapmosaic.building.parts import fractions_left_behind
 from htapmosaic.building.scale_notes import idle_tables, overruled_rows
 from htapmosaic.building.splice import spliced
@@ -24,7 +25,7 @@ from htapmosaic.core.substances import substance_order
 from htapmosaic.core.text import each_once
 from htapmosaic.core.version import __version__
 from htapmosaic.countries.shares import WORLD, country_shares
-from htapmosaic.priority import Claim, filled_in
+from htapmosaic.priority import Claim
 from htapmosaic.read.records import Record
 from htapmosaic.sectors.assign import too_coarse
 from htapmosaic.sectors.schemes import NO_SECTOR
@@ -105,12 +106,7 @@ def _schedule(setting: Setting, jobs: int) -> Schedule:
     warnings += [*_idle_splices(splice_years, tasks), *fractions_left_behind(tasks)]
     warnings += [*_idle_sources(sources, tasks), *idle_tables(sources, tasks)]
     warnings += [*_check_wanted(setting, tasks), *_check_names(setting, tasks)]
-    notes = [
-        *overruled_rows(sources, tasks),
-        *_filled_in(tasks, setting),
-        *_not_split(tasks),
-        *_joined_levels(tasks),
-    ]
+    notes = [*overruled_rows(sources, tasks), *notes_on(tasks, setting.names.regions)]
     notes += [f"{source.name}: {note}" for source in sources for note in source.notes]
     return Schedule(setting, sources, tuple(tasks), _as_shown(warnings), _as_shown(notes))
 
@@ -195,48 +191,6 @@ def _attributes(output: Output, used: Sequence[Source], setting: Setting) -> dic
         "comment": "ledger.csv beside this file accounts for the mass of every source.",
     }
     return {name: text for name, text in attributes.items() if text}
-
-
-def _filled_in(tasks: Sequence[Task], setting: Setting) -> Iterator[str]:
-    """What each source adds to the sectors that a higher one has only in part."""
-    substances: dict[tuple[str, str], dict[str, dict[str, None]]] = {}
-    countries: dict[tuple[str, str], set[str]] = {}
-    for task in (task for task in tasks if not task.comes_along):
-        with_mass = {
-            (r.source, name) for r in task.records if not r.exclusion for name in r.categories
-        }
-        for source, name, higher, where in filled_in(task.claims):
-            if (source, name) in with_mass:
-                own = substances.setdefault((source, higher), {})
-                own.setdefault(name, {})[task.output.substance] = None
-                countries.setdefault((source, higher), set()).update(where)
-    for (source, higher), own in substances.items():
-        what = "; ".join(f"{name} ({listing(names, 4)})" for name, names in own.items())
-        where_text = listing(setting.names.regions.named(sorted(countries[source, higher])), 4)
-        yield f"{source} fills in what {higher} lacks in {where_text}: {what}."
-
-
-def _not_split(tasks: Sequence[Task]) -> Iterator[str]:
-    """The codes that are counted under their main categories, since nothing can tell the rest."""
-    found: dict[tuple[str, str, tuple[str, ...]], dict[str, None]] = {}
-    for record in (record for task in tasks for record in task.records if not record.exclusion):
-        if any(factor.reason.why is Why.NOT_SPLIT for factor in record.factors):
-            found.setdefault((record.source, record.code, record.mostly), {})[record.substance] = (
-                None
-            )
-    for (source, code, mostly), substances in found.items():
-        yield (
-            f"{source}: {code} also holds other categories, but nothing tells their shares of "
-            f"{listing(substances, 4)}, so all of it counts as {listing(mostly)}."
-        )
-
-
-def _joined_levels(tasks: Sequence[Task]) -> Iterator[str]:
-    for record in (r for task in tasks for r in task.records if task.joins_levels(r)):
-        yield (
-            f"{record.source}: on so many cells, the levels share a cell's mass in every month as "
-            "they do in the year. A coarser or smaller grid keeps each level's own months."
-        )
 
 
 def _idle_sources(sources: Sequence[Source], tasks: Sequence[Task]) -> list[str]:

@@ -55,10 +55,12 @@ class Scheme:
     def require(self, name: str) -> str:
         if found := self.find(name):
             return found
+        hint = suggestion(name, [*self.sectors, *self.sector_of])
+        if name in self.sector_of:
+            hint = f"That is a category of {self.sector_of[name]}. "
         raise InputError(
             f"the scheme {self.name} has no sector {name!r}",
-            f"{suggestion(name, [*self.sectors, *self.sector_of])}"
-            f"It has {listing(self.sectors, 20)}.",
+            f"{hint}It has {listing(self.sectors, 20)}.",
         )
 
     def wider_name(self, sector: str) -> str:

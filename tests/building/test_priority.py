@@ -229,3 +229,24 @@ def test_a_gap_is_noted_by_the_build_and_shown_by_plan(world):
     expected = {"AAA": "no source beyond the domains", "BBB": "no source"}
     assert dict(zip(gaps.country, gaps.outcome, strict=True)) == expected
     assert "GAP" in run("plan", world.recipe).output
+
+
+@pytest.mark.parametrize("keys", [{}, {"add": True}, {"part_of": "world"}])
+def test_points_that_replace_a_grid_get_a_note(world, keys):
+    world.add_points("plants", [(0.5, 0.5, "AAA", "ENERGY", "NOx", 1)], **keys)
+    world.add_field("world", ONES)
+    notes = " ".join(world.build().notes)
+    assert ("plants: its points replace all power of the sources below in AAA" in notes) == (
+        not keys
+    )
+
+
+@pytest.mark.parametrize("sector", ["domestic_ships", "road_exhaust"])
+def test_national_ships_beside_ships_that_are_split_by_place_get_a_note(world, sector):
+    world.add_field("national", ONES, sector=sector, countries=["AAA"])
+    table = world.write_table(
+        "map.csv", "code,categories", [("all", "domestic_ships international_ships")]
+    )
+    world.add_field("world", ONES, sector="all", sector_map=table)
+    is_noted = "domestic_ships of national may be counted twice" in " ".join(world.build().notes)
+    assert is_noted == (sector == "domestic_ships")
