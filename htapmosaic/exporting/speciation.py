@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,13 +83,18 @@ class Speciator:
         self.heights, self.split = Heights(self.job), NmvocSplit(self.job)
         self._is_in_domain = self.regridder.inside > 0
         self._cells_in_domain = int(np.count_nonzero(self._is_in_domain))
-        self.species = cache(self._species)
+        self._species: dict[Output, list[Species]] = {}
 
     def kinds(self, output: Output) -> Kinds:
         return Kinds(self.job, output, self.heights)
 
-    def _species(self, output: Output) -> list[Species]:
+    def species(self, output: Output) -> list[Species]:
         """Those that the output gives anywhere."""
+        if output not in self._species:
+            self._species[output] = self._find_species(output)
+        return self._species[output]
+
+    def _find_species(self, output: Output) -> list[Species]:
         kinds, unknown = self.kinds(output), Booking("", (UNKNOWN_CATEGORY,), KEPT, ())
         bookings = [own for own in kinds.accounts.bookings if own.fate == KEPT] or [unknown]
         categories = {name for booking in bookings for name in kinds.categories(booking)}
