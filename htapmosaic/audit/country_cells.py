@@ -78,10 +78,12 @@ class YearMasses:
         return self._listed(self._kept, self._positions)
 
     def won(self, source: str, categories: Set[str], within: Collection[str]) -> CellMasses:
-        """The source's kept mass in any of these categories, under the finest codes `within`."""
+        """The kept mass of the source and its parts in these categories, and in these codes."""
+        parts = [part for part, host in self.mosaic.hosts.items() if host == source]
         groups = [
             group
-            for group in self._groups[source, ""]
+            for name in (source, *parts)
+            for group in self._groups[name, ""]
             if group.booking.fate == KEPT and not categories.isdisjoint(group.booking.categories)
         ]
         is_within = [code in within for code in self._finest_codes]

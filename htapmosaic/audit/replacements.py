@@ -33,7 +33,7 @@ def replaced_cells(masses: YearMasses) -> list[ReplacedCells]:
     mosaic, accounts = masses.mosaic, masses.mosaic.accounts(masses.output)
     taken: dict[tuple[str, str], set[str]] = defaultdict(set)
     for booking in accounts.bookings:
-        if booking.winner:
+        if booking.winner and booking.source not in mosaic.hosts:  # its host stands for it
             taken[booking.winner, booking.source].update(booking.categories)
     # A loser may be used for only some regions of a country.
     used_for: dict[str, set[str]] = defaultdict(set)
