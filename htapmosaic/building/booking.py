@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -134,9 +134,9 @@ class Bookkeeper:
             self._countries,
             self._fates.edges(),
         )
-        load: Callable[[Record], Iterator[Masses]] = self._scrutiny.load
-        if self.window and isinstance(grid := self._locator.geometry, LatLonGrid):
-            load = partial(Record.load_cutout, cutout=self.window.cutout(grid))
+        grid = self._locator.geometry
+        cutout = self.window.cutout(grid) if self.window and isinstance(grid, LatLonGrid) else None
+        load = partial(self._scrutiny.load, cutout=cutout)
         if not self.record.months:
             (masses,) = filter(None, summed_periods(self._records, load))
             all_parts = map(self._parts, self._locator.weights(masses))

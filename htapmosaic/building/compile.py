@@ -18,6 +18,7 @@ from htapmosaic.building.carbon import repair_carbon
 from htapmosaic.building.doubts import doubts
 from htapmosaic.building.parts import take_out_parts
 from htapmosaic.building.reuse import NotReusableError, Reuse, traces
+from htapmosaic.building.staleness import made_from_with_paths
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.arrays import Floats, Runs
 from htapmosaic.core.atomic import whole_file
@@ -59,7 +60,7 @@ def compile_task(task: Task, folder: Path, stop: threading.Event | None = None) 
         output.substance,
         output.sector,
         output.year,
-        task.made_from(),
+        made_from_with_paths(task, warnings),
         dict.fromkeys(data_files, ""),
         accounts.by_source_and_fate(list(task.used_for)),
         [] if task.comes_along else [*warnings, *too_much],

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.checksums import is_intact
+from htapmosaic.core.scratch_names import without_scratch
 from htapmosaic.store.manifest import OutputSummary, with_accounts_checksum
 
 _CHANGES = {
@@ -25,14 +26,33 @@ _CHANGES_OF_SOURCE = {
     "shares": "the sources that split its codes changed",
     "records": "its files or its sector map changed",
 }
+_WARNED_OF = "warned_of"
+
+
+def made_from_with_paths(task: Task, warnings: Sequence[str]) -> dict[str, Any]:
+    """Inputs may be moved without a rebuild, except those whose paths these warnings give."""
+    named = sorted(path for path in _paths(task) if any(path in text for text in warnings))
+    return task.made_from() | ({_WARNED_OF: named} if named else {})
+
+
+def _paths(task: Task) -> set[str]:
+    return {without_scratch(str(file)) for file in {own.reading.file for own in task.records}}
+
+
+def _warns_of_moved_file(task: Task, summary: OutputSummary) -> bool:
+    named = summary.made_from.get(_WARNED_OF)
+    return bool(named and not _paths(task).issuperset(named))
 
 
 def why_stale(task: Task, summary: OutputSummary | None, folder: Path) -> str | None:
     """None if the summary's files in `folder` are whole, and are what the task would make."""
     if summary is None:
         return "new"
-    if summary.made_from != (made_from := task.made_from()):
-        return _difference(summary.made_from, made_from)
+    before = {part: own for part, own in summary.made_from.items() if part != _WARNED_OF}
+    if before != (now := task.made_from()):
+        return _difference(before, now)
+    if _warns_of_moved_file(task, summary):
+        return "a file that it warns of was moved"
     for name, checksum in summary.xxh128.items():
         if not is_intact(folder / name, checksum):
             return f"{name} was {'changed or damaged' if (folder / name).exists() else 'deleted'}"
@@ -40,8 +60,12 @@ def why_stale(task: Task, summary: OutputSummary | None, folder: Path) -> str | 
 
 
 def with_earlier(task: Task, summary: OutputSummary | None, folder: Path) -> Task:
-    """Told of the stale output in `folder`, if that is whole and of the same code and grid."""
-    if summary is None or task.is_huge:
+    """The task, allowed to reuse parts of the stale output in `folder` if that is safe.
+
+    The output must be undamaged, made by the same code on the same grid and boundaries, and not
+    changed by a scenario.
+    """
+    if summary is None or task.is_huge or _warns_of_moved_file(task, summary):
         return task
     frame = task.frame()
     is_alike = all(summary.made_from.get(part) == frame.get(part) for part in _CHANGES)
@@ -51,6 +75,7 @@ def with_earlier(task: Task, summary: OutputSummary | None, folder: Path) -> Tas
 
 
 def left_by_interrupted_build(task: Task, staged: Path) -> OutputSummary | None:
+    """The summary of the task's files in `staged`, if they were finished and still stand."""
     try:
         summary = OutputSummary(
             **json.loads((staged / task.output.accounts_file).read_bytes())["summary"]

@@ -42,7 +42,7 @@ class MonthMap:
             raise InputError(
                 f"the profile {numbers.name} holds temperatures", "Give it as `heating` instead."
             )
-        return cls(numbers, numbers.key, are_shares, heating)
+        return cls(numbers, digest(numbers.key, numbers.name), are_shares, heating)
 
     @property
     def name(self) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from htapmosaic.core.cache import cached_json
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.grids import Points, Shapes
-from htapmosaic.core.layers import Masses
+from htapmosaic.core.layers import Cutout, Masses
 from htapmosaic.core.masses import format_mass
 from htapmosaic.core.nmvoc_parts import whole_of
 from htapmosaic.core.periods import month_seconds
@@ -64,9 +64,9 @@ class Scrutiny:
         self._without_mass = {(record.key, record.number): record for record in records}
         self._warnings: list[str] = []
 
-    def load(self, record: Record) -> Iterator[Masses]:
+    def load(self, record: Record, cutout: Cutout | None = None) -> Iterator[Masses]:
         """As `Record.load`. What a reader finds only in the values is kept for `verdict`."""
-        stream = record.load(record.data_year)
+        stream = record.load_cutout(cutout) if cutout else record.load(record.data_year)
         for month in record.months or [None]:
             with collected() as remarks:
                 masses = next(stream)

@@ -2,6 +2,7 @@
 
 import shutil
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -269,6 +270,35 @@ def test_a_factor_that_makes_impossible_mass_is_refused_in_a_rebuild_too(tmp_pat
     world.sources[0]["scale"] = 1e13
     with pytest.raises(htapmosaic.InputError, match="impossibly large"):
         world.build(jobs=1)
+
+
+def test_a_rebuild_warns_of_a_file_once_and_by_its_present_path(tmp_path, caplog):
+    world = World(tmp_path, {"AAA": (0, 0, 4, 3), "BBB": (4, 0, 12, 3)}, (0, 0, 12, 3))
+    source = world.add_field("odd", np.ones((3, 12)), sector="INDUSTRY")
+    with netCDF4.Dataset(tmp_path / "odd.nc", "a") as dataset:
+        dataset["emission"].valid_range = np.array([0, 0.5])
+    world.build(jobs=1)
+    caplog.clear()
+    source["except_countries"] = ["AAA"]
+    world.build(jobs=1)
+    assert caplog.text.count("outside the valid range") == 1
+
+    (tmp_path / "moved").mkdir()
+    source["files"] = (tmp_path / "odd.nc").rename(tmp_path / "moved" / "odd.nc")
+    (warning,) = (text for text in world.build(jobs=1).warnings if "valid range" in text)
+    assert str(source["files"]) in warning
+    assert not world.build(jobs=1).built
+
+
+def test_the_months_name_their_map_as_the_recipe_now_does(tmp_path):
+    world = World(tmp_path, {"AAA": (0, 0, 4, 2)})
+    write_field(tmp_path / "months.nc", np.ones((12, 2, 4)), (0, 0, 4, 2), 2010)
+    source = world.add_field("all", np.ones((2, 4)), sector="INDUSTRY")
+    for name in ("month*.nc", "months.nc"):
+        source["profile"] = name
+        world.build(jobs=1)
+        rows = Mosaic.open(world.output).accounts(OUTPUT).month_rows()
+        assert {row[3] for row in rows} == {name}
 
 
 @settings(max_examples=4)
