@@ -59,7 +59,10 @@ class Findings:
 
 
 class Bookkeeper:
-    """For records that are treated alike. Months with the same places are booked together."""
+    """Reads and books a group of records that lie on one grid and are treated alike.
+
+    Successive months that have their mass in the same places are located and booked together.
+    """
 
     def __init__(
         self,
@@ -98,7 +101,10 @@ class Bookkeeper:
 
     @property
     def is_plain_grid(self) -> bool:
-        """Whether its findings hold whatever the fates of its mass."""
+        """True for an unlabelled grid without a gridded profile.
+
+        Its warnings do not depend on which mass is kept, so a rebuild may read just a part of it.
+        """
         record = self.record
         return bool(record.grid_key) and record.labels is None and not record.gridded_profile
 

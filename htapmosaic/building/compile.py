@@ -91,7 +91,7 @@ def _write_data(
             accounts.standings = standings(claims, country_shares(task.boundaries, task.grid))
         else:
             for _ in itertools.chain(*streams.values()):
-                _heed(stop)
+                _raise_if_stopped(stop)
         if reuse:
             reuse.complete(writer)
         for record in task.records:
@@ -103,7 +103,7 @@ def _write_data(
 def _with_carbon_repaired(
     task: Task, accounts: Accounts, folder: Path, stop: threading.Event | None
 ) -> tuple[Accounts, list[str]]:
-    """It compiles the other particles for itself, so that no task waits for another."""
+    """PM2.5 and the other carbon are compiled again here, so that no task waits for another."""
     with TemporaryDirectory(prefix="htapmosaic-") as name:
         (Path(name) / DETAILS).mkdir()
         for other in task.particles:
@@ -122,7 +122,7 @@ def _fields(
     fields, countries = MonthlyFields(task.grid, task.output.year), task.countries
     monthly = [keeper for keeper in streams if keeper.is_monthly]
     for keeper in (keeper for keeper in streams if not keeper.is_monthly):
-        _heed(stop)
+        _raise_if_stopped(stop)
         for _, masses in itertools.chain.from_iterable(streams[keeper]):
             fields.add_annual(masses, keeper.month_shares)
 
@@ -130,7 +130,7 @@ def _fields(
     own_months: dict[int, Floats] = defaultdict(lambda: np.zeros((len(countries), 12)))
     names: dict[int, str] = {}
     for month in ALL_MONTHS:
-        _heed(stop)
+        _raise_if_stopped(stop)
         kept = []
         for keeper in monthly:
             kept += (of_keeper := next(streams[keeper]))
@@ -148,6 +148,6 @@ def _fields(
             accounts.months.append((booking, countries[n], name, by_country[n].tolist()))
 
 
-def _heed(stop: threading.Event | None) -> None:
+def _raise_if_stopped(stop: threading.Event | None) -> None:
     if stop is not None and stop.is_set():
         raise CancelledError

@@ -1,9 +1,12 @@
 """Lets a rebuild take from the earlier output all that a change does not touch.
 
-Records that are read as before keep their mass, and their accounts in every country whose fates
-and profile are the same. What is left lies in a window of tiles: those where new or dropped
-records have kept mass, and those with mass of a country that fares otherwise. Only the window is
-read and painted again. The other chunks and table rows are copied.
+A keeper is "known" if the earlier output had the same records (`Bookkeeper.key`). Its mass then
+lies where it did, and its accounts still hold in every country whose fates, factors and monthly
+profile are the same. The other countries are "differing".
+
+All that can change lies in a window of tiles: those where new or dropped records have kept mass,
+and those with mass of a differing country. Only the window is read and written again. The other
+chunks and table rows are copied.
 """
 
 from __future__ import annotations
@@ -38,7 +41,10 @@ class NotReusableError(Exception):
 
 
 def traces(keepers: Sequence[Bookkeeper]) -> list[dict[str, Any]]:
-    """What the accounts store of each finished keeper, for the next build."""
+    """What the next build needs to reuse each keeper's mass. It is stored with the accounts.
+
+    Implausibly large mass leaves no trace, so that it is read and judged again.
+    """
     return [
         {
             "records": keeper.key,
@@ -56,12 +62,15 @@ class _Known:
     """What the earlier build knew of a keeper's records."""
 
     bookings: frozenset[int]
+    """Their positions in the earlier accounts."""
     findings: Findings
     differing: set[str]
-    """The countries that fare otherwise now."""
+    """The countries whose fates, factors or monthly profile have changed since."""
 
 
 class Reuse:
+    """Call `periods`, write what it gives, and then call `complete`."""
+
     def __init__(
         self, task: Task, folder: Path, keepers: Sequence[Bookkeeper], accounts: Accounts
     ) -> None:
@@ -83,7 +92,7 @@ class Reuse:
                     self._known[keeper] = _Known(frozenset(trace["bookings"]), findings, differing)
 
     def periods(self) -> dict[Bookkeeper, Iterator[Kept]]:
-        """Those of the keepers that must be read. The known ones give only the window."""
+        """The kept mass of each keeper that must be read. A known one reads only the window."""
         streams = {own: own.periods() for own in self._keepers if own not in self._known}
         if not (self._known and self._task.has_file):
             return streams
@@ -125,11 +134,12 @@ class Reuse:
                 self._copy_rows(keeper, known, numbers, writer)
 
     def _years(self, known: _Known) -> Iterator[RowGroup]:
+        """Its rows in the earlier table, without those of single months."""
         groups = self._table.groups
         return (group for group in groups if group.number in known.bookings and not group.month)
 
     def _outdated_cells(self) -> Iterator[Ints]:
-        """Where records that are gone had kept mass, and where a country fares otherwise."""
+        """Where records that are gone had kept mass, and all cells of differing countries."""
         staying = {number for known in self._known.values() for number in known.bookings}
         for group in self._table.groups:
             if group.number not in staying and group.booking.fate == KEPT and not group.month:
@@ -147,7 +157,10 @@ class Reuse:
         return {old: keeper.number_of(self._earlier.bookings[old]) for old in sorted(staying)}
 
     def _join_accounts(self, keeper: Bookkeeper, known: _Known, numbers: Mapping[int, int]) -> None:
-        """The window holds all of the differing countries, but only parts of the others."""
+        """Take new rows for differing countries, and old rows for the others.
+
+        The window holds all mass of the former, but only some of the latter.
+        """
         own = set(keeper.booking_numbers)
 
         def joined(new: Sequence[Any], old: Sequence[Any]) -> list[Any]:
@@ -165,6 +178,7 @@ class Reuse:
     def _copy_rows(
         self, keeper: Bookkeeper, known: _Known, numbers: Mapping[int, int], writer: EmissionsWriter
     ) -> None:
+        """Write its rows of the earlier table, except those in a window that it has read again."""
         codes = self._task.countries
         position = {code: number for number, code in enumerate(codes)}
         country = np.array([position.get(code, -1) for code in self._table.countries], np.int32)
@@ -181,6 +195,7 @@ class Reuse:
 
 
 def _within(window: Window, periods: Iterator[Kept]) -> Iterator[Kept]:
+    """Pass the periods on. The window was chosen by the first, so a later one may not fit."""
     for kept in periods:
         if not all(window.holds(masses.index).all() for _, masses in kept):
             raise NotReusableError

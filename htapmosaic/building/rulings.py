@@ -18,7 +18,11 @@ _Place = tuple[tuple[int, ...], bool]
 
 
 class Rulings:
-    """Other sources and the recipe's tables reach a record's numbers only through these."""
+    """Asks `Fates` about a record's mass in each country and zone, and notes the answers.
+
+    Other sources and the recipe's tables change a record's numbers only through these answers and
+    its monthly profiles. So where both are as in the earlier build, its result is too.
+    """
 
     def __init__(self, record: Record, fates: Fates) -> None:
         self._profiles, self._fates = record.profiles, fates
@@ -34,14 +38,14 @@ class Rulings:
         return found
 
     def as_json(self) -> dict[str, Any]:
-        """By country: a digest of its domains, the places with mass, and one of their fates."""
+        """By country: its domains' digest, the zones that have mass, and the answers' digest."""
         return {
             country: [self._domains_key(country), sorted(given), self._fates_key(country)]
             for country, given in sorted(self._given.items())
         }
 
     def differing(self, earlier: Mapping[str, Any]) -> set[str]:
-        """The countries in which mass in the same places would now fare otherwise."""
+        """Ask the questions of an earlier `as_json` again. Returns where the answers differ."""
         found = set()
         for country, (domains_key, places, fates_key) in earlier.items():
             if domains_key == self._domains_key(country):

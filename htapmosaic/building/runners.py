@@ -121,7 +121,10 @@ def _tell_of_worker(event: str, reason: str, printed: str = "") -> None:
 
 
 def processes_pay(tasks: Sequence[Task], have_started: bool = False) -> bool:
-    """Threads wait for each other, but a process takes a second to start, and parses again."""
+    """Whether worker processes would be quicker than threads, which wait for Python's lock.
+
+    A process takes a second to start, and must parse its text files for itself.
+    """
     records = [record for task in tasks for record in task.records]
     if any(record.resident_bytes > _MOST_BYTES_PARSED_TWICE for record in records):
         return False

@@ -37,7 +37,7 @@ _NEEDED_BY_EVERY_TASK = ("scipy.sparse", "pyarrow.parquet", "netCDF4", "h5py")
 
 
 class Sealed:
-    """A task for another process. Dask would search bare dataclasses, and rebuild them."""
+    """A task wrapped for another process. Dask would take a bare dataclass apart and copy it."""
 
     def __init__(self, task: Task, folder: Path) -> None:
         self._task, self._folder, self._code = task, folder.resolve(), compiler_digest()
@@ -59,7 +59,10 @@ class WorkerError(Exception):
 
 
 class Worker:
-    """It never runs the user's script again, as multiprocessing's do, nor outlives the build."""
+    """The build's end of one worker process.
+
+    Unlike those of `multiprocessing`, it never runs the user's script again or outlives the build.
+    """
 
     def __init__(self) -> None:
         # Where Python is embedded, as in a GIS, this names the host program or nothing.
@@ -118,7 +121,7 @@ class Worker:
 
 
 def pickled(sealed: Sealed) -> bytes:
-    """Without the values of cached properties, which are all that ever changes in a task.
+    """Pickle a task without its cached properties, which are all that ever changes in it.
 
     Tasks share their grids and tables, so other jobs fill these in while this one is pickled.
     """
@@ -141,7 +144,7 @@ def _cached_properties(kind: type) -> set[str]:
 
 
 def serve() -> None:
-    """All tasks run in the main thread: each further one would keep a heap of its own."""
+    """The worker's main loop. Tasks run in this thread, since each other would keep a heap."""
     tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints is no answer
     # On Windows, loading a library hangs while another thread waits for standard input.

@@ -103,7 +103,7 @@ def _deflated(tiling: Tiling, tiles: Iterable[np.ndarray], filled: Bools, shuffl
 
 @lru_cache(maxsize=8)
 def _empty(shape: tuple[int, ...]) -> bytes:
-    """Most chunks are."""
+    """A deflated chunk of zeros. It is cached, since most chunks have no emissions."""
     return _Deflater(shape, shuffle=False).deflate(np.zeros(shape, "<f4"))
 
 

@@ -48,6 +48,8 @@ class Piece(NamedTuple):
 
 
 class StoredOutput:
+    """An output's files, read so that they can be written again with other bookings or factors."""
+
     def __init__(
         self,
         folder: Path,
@@ -129,7 +131,7 @@ class StoredOutput:
             yield fields.field(month, [masses for _, masses in kept])
 
     def _copy_accounts(self, rows: _Rows, new: Accounts) -> dict[Origin, float]:
-        """Those of the kept mass that does not change. Returns the kilograms of all else."""
+        """Copy the accounts of kept mass that does not change. Returns the kg of other origins."""
         old, rest = self.accounts, defaultdict[Origin, float](float)
 
         def stays(number: int, country: str) -> bool:
