@@ -45,7 +45,7 @@ def read(reading: Reading) -> list[Layer]:
 
 
 def _first_row_line(reading: Reading) -> int:
-    """The lines above the column names are free text, and may look like rows."""
+    """The line after the column names. Those above are free text, and may look like rows."""
     for number, line in enumerate(header_text(reading.file).split("\n"), 1):
         if match := _COLUMN_LINE.match(line):
             _check_heading(reading, match["values"], f"line {number}")

@@ -27,6 +27,7 @@ OPTIONS = {
     "nmvoc_totals": "What a header calls all NMVOC. Its other files hold single groups.",
 }
 
+_AS_PUBLISHED = "Use the file as it was published."
 _STEP_DEG = 0.25
 _NUMBER_OF_THE_TOTAL = 20  # the groups of NMVOC are 1 to 19
 _NUMBERS = ("lon", "lat", *MONTH_NAMES)
@@ -57,14 +58,12 @@ def read(reading: Reading) -> Iterator[Layer]:
 
 
 def _header_lines(reading: Reading) -> list[str]:
-    """The first line counts them, itself included."""
+    """The lines above the data. The first of them gives their number, itself included."""
     lines = header_text(reading.file).split("\n")
     count = int(lines[0]) if re.fullmatch(r"\s*\d{1,3}\s*", lines[0]) else 0
     if not 0 < count <= len(lines) or any(map(_DATA_ROW.fullmatch, lines[:count])):
         raise reading.error(
-            "the first line is not the number of header lines",
-            "Use the file as it was published.",
-            "line 1",
+            "the first line is not the number of header lines", _AS_PUBLISHED, "line 1"
         )
     return lines[:count]
 
@@ -78,7 +77,7 @@ def _substance(reading: Reading, stated: str | None) -> str:
     if stated is None:
         raise reading.error(
             "the header has no line with the species and its unit, such as NMV[t/mon]",
-            "Use the file as it was published.",
+            _AS_PUBLISHED,
         )
     if stated.casefold() in map(str.casefold, reading.layout.options.get("nmvoc_totals", ())):
         if not numbered or int(numbered[1]) > _NUMBER_OF_THE_TOTAL:

@@ -52,11 +52,12 @@ def read(reading: Reading) -> Iterator[Layer]:
     _check_whole_years(table, years, month_of_row)
     sectors = Coded.from_table(table, "sector")
     if "" in sectors.values and len(sectors.values) > 1 and "sector" not in reading.layout.columns:
-        Coded.from_table(table, "sector", required("sector"))
+        Coded.from_table(table, "sector", required("sector"))  # raises at the first empty cell
     units, unit_codes = amounts.units(table, reading.layout, bool(month_of_row.any()))
     stacks, warnings = stacks_in(table)
+    default_substance = reading.layout.substance or reading.substance_in_name
     for (substance, basis, sector, year, unit_text, labelled, monthly), rows in groups_of_rows(
-        *_substances(table, reading),
+        *amounts.substances(table, reading.layout, default_substance),
         sectors,
         years,
         unit_codes,
@@ -107,7 +108,7 @@ def _read_rows(reading: Reading) -> tuple[Table, str]:
 
 
 def _leave_out_sums(table: Table, reading: Reading, value_column: str) -> None:
-    """Drop the sums: rows without a position, and a point's annual row beside its months."""
+    """Drop the totals that have no position. A row for the whole year among months is refused."""
     months = amounts.months(table)
     is_sum = table.says_total() & ~table.is_filled("lon") & ~table.is_filled("lat")
     if amounts.ALL_YEAR in months.values and len(months.values) > 1:
@@ -116,11 +117,6 @@ def _leave_out_sums(table: Table, reading: Reading, value_column: str) -> None:
     amounts.leave_out(table, is_sum, value_column)
     if not len(table):
         raise reading.error("the table has only totals", 'Use `inventory = "totals"` for these.')
-
-
-def _substances(table: Table, reading: Reading) -> tuple[Coded, Coded]:
-    default = reading.layout.substance or reading.substance_in_name
-    return amounts.substances(table, reading.layout, default)
 
 
 def _check_whole_years(table: Table, years: Coded, month_of_row: Ints) -> None:

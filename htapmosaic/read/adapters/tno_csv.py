@@ -101,6 +101,7 @@ def _emissions(table: Table, name: str, unit: Unit) -> Floats:
 
 
 def _taken(table: Table, name: str) -> Floats:
+    """A column's numbers. The table then drops the column, to free its memory."""
     values = table.numbers(name)
     table.release(name)
     return values

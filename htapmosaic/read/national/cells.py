@@ -32,13 +32,13 @@ def figure(text: str, blank: float) -> float:
 
 @dataclass(frozen=True)
 class Cells:
-    """One sheet. Its rows count from 0."""
+    """One sheet as texts. Its rows count from 0, and `header` is always the number of a row."""
 
     sheet: Sheet
     rows: list[list[str]]
 
     def header(self, pattern: str) -> int | None:
-        """The first row that has such a cell."""
+        """The first of the top 30 rows in which a whole cell matches the pattern."""
         fits = re.compile(pattern, re.IGNORECASE).fullmatch
         return next((n for n, row in enumerate(self.rows[:30]) if any(map(fits, row))), None)
 
@@ -77,6 +77,7 @@ class Cells:
 
     @contextmanager
     def blamed(self, row: int) -> Iterator[None]:
+        """An InputError raised inside the block gets this row as its place."""
         try:
             yield
         except InputError as error:

@@ -20,7 +20,7 @@ def rows_in(
     values: Iterable[float],
     unit: str = "",
 ) -> list[NationalTotal]:
-    """A row's own unit comes before `unit`."""
+    """The table's rows in kilograms. `unit` serves for those that state none of their own."""
     units = table.text("unit") if "unit" in table else [""] * len(table)
     cells = zip(table.text("country"), sectors, table.text("substance"), years, values, strict=True)
     known: dict[tuple[str, str, int], tuple[str, float]] = {}
@@ -36,6 +36,7 @@ def rows_in(
 
 
 def substance_and_kg(spelling: str, unit_text: str, year: int) -> tuple[str, float]:
+    """Our name for the substance, and the kilograms that a figure of 1 stands for in that year."""
     substance, unit = substance_name(spelling), parse_unit(unit_text)
     if unit.per_m2:
         raise InputError(f"{unit_text!r} is no unit of a total", 'Give one such as "t/yr".')

@@ -8,7 +8,7 @@ from htapmosaic.core.tables import read_table
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.national.columns import figures_in, rows_in, years_in
 from htapmosaic.read.national.htap import htap_code
-from htapmosaic.read.national.sums import check_sums, over_sectors
+from htapmosaic.read.national.sums import check_sums, over_sectors, pop_totals
 from htapmosaic.read.national.table import Key, NationalTable, rows_of
 
 MARK = re.compile(r"(?im)^(?!#)(?=.*htap[ _-]sector).*emissions[ _]\(megagrams\)")
@@ -31,7 +31,7 @@ def read(file: InputFile) -> NationalTable:
         for key, months in by_month.items()
         if "annual" in months or len(months) == 12
     }
-    stated = {(key[0], *key[2:]): total for key, total in kg.items() if key[1] == _TOTAL}
-    parts = {key: part for key, part in kg.items() if key[1] != _TOTAL}
+    parts = dict(kg)
+    stated = pop_totals(parts, _TOTAL)
     check_sums(file, over_sectors(stated, parts))
     return NationalTable("US EPA summary for HTAP_v3", rows_of(kg), "national-epa")

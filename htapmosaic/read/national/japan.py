@@ -8,7 +8,7 @@ import re
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.national.cells import figure, sheets_of
 from htapmosaic.read.national.columns import substance_and_kg
-from htapmosaic.read.national.sums import check_sums, over_sectors
+from htapmosaic.read.national.sums import check_sums, over_sectors, pop_totals
 from htapmosaic.read.national.table import Key, NationalTable, rows_of
 
 MARK = re.compile(r"\A(\S+) \[(\w+?)(?:NO2)?/year\] in Japan,")
@@ -32,7 +32,7 @@ def read(file: InputFile) -> NationalTable:
                     if (key := ("JPN", row[0], substance, year)) in kg:
                         raise cells.error(number, f"{substance} of {row[0]} is given twice")
                     kg[key] = figure(row[position], math.nan) * unit_kg
-    stated = {(key[0], *key[2:]): kg.pop(key) for key in list(kg) if key[1] == "TOTAL"}
+    stated = pop_totals(kg, "TOTAL")
     check_sums(file, over_sectors(stated, kg))
     # The workbook's notes list the sectors whose zeros mean "not estimated".
     kg |= {key: math.nan for key, value in kg.items() if key[1] in unknown and not value}

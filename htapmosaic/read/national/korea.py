@@ -8,14 +8,14 @@ import re
 from htapmosaic.core.substances import substance_name
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.national.cells import Cells, figure, sheets_of
-from htapmosaic.read.national.sums import check_sums, over_sectors
+from htapmosaic.read.national.sums import check_sums, over_sectors, pop_totals
 from htapmosaic.read.national.table import Key, NationalTable, rows_of
 
 MARK = re.compile(r"(?m)\d{4}년 배출량.*\n배출원 대분류,")
 
 _TITLE = re.compile(r"(\d{4})년 배출량 \(톤/yr\)")  # "emissions of the year ... (tonnes/yr)"
 _KG_PER_TONNE = 1000.0
-_TOTAL = "합계"
+_TOTAL = "합계"  # "total"
 # A code that ends in {} holds another mix for each substance, so the map has it for each.
 _CODES = {
     "에너지산업 연소": "energy industries",
@@ -37,9 +37,9 @@ _CODES = {
 def read(file: InputFile) -> NationalTable:
     kg: dict[Key, float] = {}
     for cells in sheets_of(file):
-        if (header := cells.header("배출원 대분류")) is not None:
+        if (header := cells.header("배출원 대분류")) is not None:  # "main source category"
             _add_sheet(cells, header, kg)
-    stated = {(key[0], *key[2:]): kg.pop(key) for key in list(kg) if key[1] == _TOTAL}
+    stated = pop_totals(kg, _TOTAL)
     # Each of the figures is rounded to a tonne.
     check_sums(file, over_sectors(stated, kg), rounding_kg=len(_CODES) * _KG_PER_TONNE / 2)
     return NationalTable("Korea's CAPSS", rows_of(kg), "national-korea")

@@ -45,6 +45,7 @@ _WORTH_CACHING_BYTES = 100_000
 _ROWS = ("rows", "regions")
 # One table often serves as totals and as the trend of several sources.
 _last_read: Memo[tuple[NationalTable | None, Remarks]] = Memo(0)
+_COUNTRY, _SECTOR = 0, 1  # their positions in a `NationalTotal`
 _ALL_SECTORS = re.compile(r"(?i)(\w+_)?totals?|snap national|national ?total|nt|all")
 _ALL_COUNTRIES = re.compile(r"(?i)totals?|all|world|global")
 _EACH_BY_ITSELF = "Give each kind by itself: in a recipe, in a [[source]] of its own."
@@ -146,7 +147,7 @@ def joined(tables: Sequence[NationalTable]) -> NationalTable:
     return replace(
         tables[0],
         title=listing(titles) if is_published else titles[0],
-        rows=_without_sums(_without_sums(rows, 0), 1),
+        rows=_without_sums(_without_sums(rows, _COUNTRY), _SECTOR),
         regions=_without_repeats([table.regions for table in tables], is_published),
     )
 
@@ -185,7 +186,7 @@ def _agree(one: NationalTotal, other: NationalTotal) -> bool:
 
 
 def _without_sums(rows: list[NationalTotal], position: int) -> list[NationalTotal]:
-    """Drops the sums over countries (position 0) or sectors (1) whose parts are there."""
+    """Drops the sums over `_COUNTRY` or over `_SECTOR` whose parts are there."""
     is_sum = (_ALL_COUNTRIES, _ALL_SECTORS)[position].fullmatch
     if not (sums := set(filter(is_sum, {str(row[position]) for row in rows}))):
         return rows

@@ -107,6 +107,7 @@ def not_whole() -> InputError:
 
 
 def numbers(cells: list[str], line: int, count: int | None = None) -> list[float]:
+    """The cells of a line as finite numbers. With `count`, there must be exactly that many."""
     try:
         values = [float(cell) for cell in cells]
     except ValueError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -26,11 +27,16 @@ def check_sums(file: object, sums: Iterable[Sum], rounding_kg: float = 0.0) -> N
         )
 
 
+def pop_totals(kg: dict[Key, float], code: str) -> dict[tuple[str, str, int], float]:
+    """Take the sector that is the sum of all others out of `kg`, for `over_sectors`."""
+    return {(key[0], *key[2:]): kg.pop(key) for key in list(kg) if key[1] == code}
+
+
 def over_sectors(
     stated: Mapping[tuple[str, str, int], float], parts: Mapping[Key, float]
 ) -> Iterable[Sum]:
     """`stated` is by country, substance and year. A part that is not known adds nothing."""
     summed: dict[tuple[str, str, int], float] = defaultdict(float)
     for (country, _, substance, year), kg in parts.items():
-        summed[country, substance, year] += kg if kg == kg else 0.0
+        summed[country, substance, year] += 0.0 if math.isnan(kg) else kg
     return ((f"{k[1]} in {k[0]}, {k[2]}", kg, summed[k]) for k, kg in stated.items())

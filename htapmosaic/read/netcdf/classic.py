@@ -30,6 +30,7 @@ class _Header:
         self._offset_bytes = 4 if version == 1 else 8
 
     def end_of_data(self) -> int:
+        """The offset after the last value. It reads the header in the order of its fields."""
         records = self._count()
         if records == 256**self._count_bytes - 1:  # written as a stream: the length decides
             records = 0
@@ -64,7 +65,7 @@ class _Header:
             self._skip(_TYPE_BYTES[self._integer(4)] * self._count())
 
     def _list(self) -> range:
-        self._integer(4)
+        self._integer(4)  # the tag that says what the list holds
         return range(self._count())
 
     def _count(self) -> int:

@@ -61,7 +61,7 @@ def _match(pattern: str | None, name: str) -> re.Match[str] | None:
 
 
 def _chosen(reading: Reading, options: Options, gridded: list[Any]) -> dict[str, dict[str, str]]:
-    """The groups of each variable to read, by its name."""
+    """The variables to read, each with the named groups that `variables` finds in its name."""
     names = [variable.name for variable in gridded]
     matched = {
         name: {group: text for group, text in match.groupdict().items() if text}

@@ -78,7 +78,7 @@ def units(table: Table, layout: Layout, monthly: bool) -> tuple[dict[str, Unit],
         except InputError as error:
             raise error.at(table.file) from None
     coded = Coded.from_table(table, "unit", parsed)
-    _heed_prose(table, found.values())
+    _warn_of_unit_in_notes(table, found.values())
     return found, coded
 
 
@@ -92,7 +92,7 @@ def _agree(one: Unit, other: Unit, monthly: bool) -> bool:
     return is_alike and len(periods) == 1 and len(bases) < 2
 
 
-def _heed_prose(table: Table, used: Iterable[Unit]) -> None:
+def _warn_of_unit_in_notes(table: Table, used: Iterable[Unit]) -> None:
     """Warn if the table's title or a footnote names another unit than the one that is taken."""
     named = _UNIT_IN_PROSE.findall(" ".join([*table.preamble, *table.footer]))
     scales = {unit.scale: unit.text for unit in used}
@@ -104,7 +104,7 @@ def _heed_prose(table: Table, used: Iterable[Unit]) -> None:
 
 
 def with_basis(unit: Unit, basis: str) -> Unit:
-    """For a substance whose name says what is weighed."""
+    """The unit with the mass basis that a substance's name gives, such as N for NH3-N."""
     if basis and unit.mass_as not in (None, "NOx", basis):
         raise InputError(
             f"the unit {unit.text!r} contradicts the substance, which is given as {basis}",
@@ -114,7 +114,7 @@ def with_basis(unit: Unit, basis: str) -> Unit:
 
 
 def months(table: Table) -> Coded:
-    """Each row's number, or nothing, or `ALL_YEAR` if it says so."""
+    """Each row's month as "1" to "12". It is "" for an empty cell, and `ALL_YEAR` for a sum."""
 
     def number(text: str) -> str:
         if is_total(text) or text.casefold() in ("annual", ALL_YEAR):

@@ -17,7 +17,7 @@ from htapmosaic.core.text import decode_text
 
 _HEADER_LINE = re.compile(r"(?i)\s*((?:ncols|nrows|[xy]ll|cellsize|nodata)\w*)[ \t]+(\S+)")
 _HEAD_BYTES = 4096
-_AS_PUBLISHED = "Download the file again."
+_DOWNLOAD_AGAIN = "Download the file again."
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class AsciiHeader:
     grid: LatLonGrid
     no_data: float | None
     characters: int
+    """The header's length, after which the values begin."""
 
 
 def grid_in_degrees(
@@ -36,7 +37,7 @@ def grid_in_degrees(
             'Use the files on a latitude-longitude grid, or read these with inventory = "raster".',
         )
     if not all(count >= 1 and count % 1 == 0 for count in (columns, rows)):
-        raise InputError(f"a grid cannot have {columns:g} by {rows:g} cells", _AS_PUBLISHED)
+        raise InputError(f"a grid cannot have {columns:g} by {rows:g} cells", _DOWNLOAD_AGAIN)
     limits.SOURCE_CELLS.check(int(columns) * int(rows))
     return LatLonGrid(lattice(west, east, int(columns)), lattice(south, north, int(rows)))
 
@@ -48,7 +49,7 @@ def read_ascii_header(path: Path) -> AsciiHeader:
     while (line := _HEADER_LINE.match(text, end)) is not None:
         value = np.nan if line[2].lower() == "nan" else parse_number(line[2], ".")
         if value is None:
-            raise InputError(f"{line[1]} cannot be {line[2]!r}", _AS_PUBLISHED)
+            raise InputError(f"{line[1]} cannot be {line[2]!r}", _DOWNLOAD_AGAIN)
         stated[line[1].lower()], end = value, line.end()
     try:
         step, columns, rows = stated["cellsize"], stated["ncols"], stated["nrows"]
@@ -59,7 +60,7 @@ def read_ascii_header(path: Path) -> AsciiHeader:
             for xy in "xy"
         )
     except KeyError as missing:
-        raise InputError(f"the header of the ASCII grid lacks {missing}", _AS_PUBLISHED) from None
+        raise InputError(f"the header of the ASCII grid lacks {missing}", _DOWNLOAD_AGAIN) from None
     grid = grid_in_degrees(west, south, west + columns * step, south + rows * step, columns, rows)
     return AsciiHeader(grid, stated.get("nodata_value"), end)
 
@@ -72,7 +73,7 @@ def read_ascii_field(path: Path, header: AsciiHeader) -> Floats:
     if len(words) != header.grid.size:
         raise InputError(
             f"the grid has {len(words):,} values, but its header promises {header.grid.size:,}",
-            f"It may have been cut short. {_AS_PUBLISHED}",
+            f"It may have been cut short. {_DOWNLOAD_AGAIN}",
         )
     try:
         values = np.array(words, np.float64)
@@ -88,5 +89,5 @@ def _no_number(text: str, header: AsciiHeader) -> InputError:
             float(word[0])
         except ValueError:
             place = f"line {len(text[: word.end()].splitlines())}"
-            return InputError(f"{word[0][:40]!r} is not a number", _AS_PUBLISHED, place=place)
-    return InputError("a value is not a number", _AS_PUBLISHED)
+            return InputError(f"{word[0][:40]!r} is not a number", _DOWNLOAD_AGAIN, place=place)
+    return InputError("a value is not a number", _DOWNLOAD_AGAIN)

@@ -33,7 +33,7 @@ def cut_short_warnings(table: Table, reading: Reading) -> tuple[str, ...]:
 
 
 def _last_number_is_cut(lines: list[bytes]) -> bool:
-    """By its exponent if all other rows have one, and else by its length."""
+    """Whether it is shorter than the other rows' last numbers: in its exponent, if all have one."""
     *others, last = filter(None, map(_LAST_NUMBER.search, lines))
     others = [number for number in others if number[0]]
     if others and all(number[1] for number in others):

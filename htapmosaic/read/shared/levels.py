@@ -9,6 +9,7 @@ from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.memo import Memo
 
 Cells = tuple[Ints, Floats]
+"""Positions on a grid, and their values in the file's unit."""
 
 SUM_LEVELS = "Add the levels up and forget their heights, which is quicker."
 UNKNOWN_HEIGHTS = "The levels are added up, since the files do not tell their heights."
@@ -16,4 +17,4 @@ UNKNOWN_HEIGHTS = "The levels are added up, since the files do not tell their he
 read_together: Memo[Mapping[Any, Cells]] = Memo(
     budget=2**27, size=lambda found: sum(own.nbytes for cells in found.values() for own in cells)
 )
-"""The levels that a file stores in one chunk. The layer of each would else inflate it again."""
+"""The levels that a file stores in one chunk. Without this, each level would inflate it again."""
