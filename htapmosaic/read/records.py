@@ -211,7 +211,13 @@ def list_records(reading: Reading) -> list[Record]:
     stamp = _stamp(reading)
     code = _reader_digest() + ADAPTERS.checksum(reading.layout.adapter or "")
     key = digest(reading.file.fingerprint(), reading.layout, reading.name_fields, code)
-    listed = cached_json("contents", key, lambda: _describe(_layers(reading, key, stamp)))
+
+    def describe() -> dict[str, Any]:
+        return _describe(_layers(reading, key, stamp), str(reading.file))
+
+    listed = cached_json("contents", key, describe)
+    if listed["path_in_remarks"] not in (None, str(reading.file)):  # it was moved or copied
+        listed = cached_json("contents", digest(key, str(reading.file)), describe)
     extents = {grid: Outline(*outline) for grid, outline in listed["extents"].items()}
     return [
         Record(
@@ -239,7 +245,7 @@ def _layers(reading: Reading, key: str, stamp: tuple[int, ...]) -> list[Layer]:
     return _parsed.get((key, str(reading.file), stamp), lambda: read_layers(reading))
 
 
-def _describe(layers: list[Layer]) -> dict[str, Any]:
+def _describe(layers: list[Layer], path: str) -> dict[str, Any]:
     rows, extents = [], {}
     resident_bytes = int(sum(layer.resident_bytes for layer in layers))
     for layer in layers:
@@ -251,7 +257,8 @@ def _describe(layers: list[Layer]) -> dict[str, Any]:
             outline, row["grid_key"] = Outline.of_grid(geometry), geometry.key
             extents[geometry.key] = [outline.key, outline.ring]
         rows.append(row)
-    return {"layers": rows, "extents": extents}
+    is_named = any(path in text for layer in layers for text in (*layer.warnings, *layer.notes))
+    return {"layers": rows, "extents": extents, "path_in_remarks": path if is_named else None}
 
 
 def _stamp(reading: Reading) -> tuple[int, ...]:

@@ -290,6 +290,15 @@ def test_a_rebuild_warns_of_a_file_once_and_by_its_present_path(tmp_path, caplog
     assert not world.build(jobs=1).built
 
 
+def test_a_warning_from_listing_a_file_names_the_copy_that_is_read(tmp_path):
+    rows = [(1, 1, "AAA", "ENERGY", "NOx", 1), (2, 1, "AAA", "ENERGY", "NOx", "NE")]
+    for name in ("first", "copy"):
+        world = World(tmp_path / name, {"AAA": (0, 0, 4, 2)})
+        world.add_points("plants", rows)
+        (warning,) = world.build(jobs=1).warnings
+        assert str(tmp_path / name / "plants.csv") in warning
+
+
 def test_the_months_name_their_map_as_the_recipe_now_does(tmp_path):
     world = World(tmp_path, {"AAA": (0, 0, 4, 2)})
     write_field(tmp_path / "months.nc", np.ones((12, 2, 4)), (0, 0, 4, 2), 2010)
