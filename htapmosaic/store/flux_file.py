@@ -115,10 +115,10 @@ class FluxFile:
         return mass_in(cells, self.flux, self._grid, self._output.year)
 
     def attributes(self) -> dict[str, Any]:
-        from htapmosaic.read.netcdf.dataset import open_dataset
+        from htapmosaic.read.netcdf.dataset import all_attributes, open_dataset
 
         with open_dataset(self._file) as dataset:
-            return {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+            return all_attributes(dataset)
 
     @property
     def is_shuffled(self) -> bool:

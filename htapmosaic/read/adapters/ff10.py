@@ -61,7 +61,9 @@ class _Rows:
     """One row for each month, or none if the file has no monthly values."""
     has_months: np.ndarray
     process: Ints
+    """For each row, a number that the rows of one process share."""
     process_ids: list[tuple[list[str], Ints]]
+    """For each of the `_PROCESS` columns: its distinct texts, and each row's position in them."""
     labels: list[str]
     label: Ints
     notes: tuple[str, ...]
@@ -259,6 +261,7 @@ def _part(rows: _Rows, members: Ints) -> str:
 
 
 def _disagreement(values: Floats, annual: Floats, what: str) -> tuple[str, ...]:
+    """A warning if the months do not add up to the annual values, where rows have both."""
     is_stated = annual > 0
     by_month, by_year = values[:, is_stated].sum(), annual[is_stated].sum()
     if abs(by_month - by_year) <= _MONTHS_MAY_DIFFER_BY * by_year:

@@ -19,7 +19,13 @@ from htapmosaic.core.layers import Heights, Layer, Masses
 from htapmosaic.core.units import Unit
 from htapmosaic.read.attributes import Attributes
 from htapmosaic.read.mass import Conversion, emitting_cells
-from htapmosaic.read.netcdf.dataset import is_numeric, open_dataset, text_attribute, text_attributes
+from htapmosaic.read.netcdf.dataset import (
+    all_attributes,
+    is_numeric,
+    open_dataset,
+    text_attribute,
+    text_attributes,
+)
 from htapmosaic.read.netcdf.describe import described
 from htapmosaic.read.netcdf.fields import StoredVariable, stored_variable
 from htapmosaic.read.reading import Reading
@@ -114,17 +120,17 @@ def read(reading: Reading) -> list[Layer]:
 
 
 def _heights(reading: Reading, dataset: Any) -> tuple[list[Heights], tuple[str, ...]]:
-    """Of each layer, with notes. Empty if they are to be added up."""
+    """Each layer's bottom and top, and notes. No heights mean that the layers are added up."""
     count = len(dataset.dimensions["LAY"])
     if count == 1 or reading.layout.options.get("sum_levels"):
         return [], ()
-    edges = layer_edges_m({name: dataset.getncattr(name) for name in dataset.ncattrs()}, count)
+    edges = layer_edges_m(all_attributes(dataset), count)
     return (list(pairwise(edges)), ()) if edges else ([], (UNKNOWN_HEIGHTS,))
 
 
 def _grid(dataset: Any) -> Grid:
     sizes = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
-    attributes = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+    attributes = all_attributes(dataset)
     if "TFLAG" not in dataset.variables or not {"TSTEP", "GDTYP"} <= attributes.keys():
         raise InputError(
             "this is no I/O API file: it lacks TFLAG, TSTEP or GDTYP",

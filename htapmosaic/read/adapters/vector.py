@@ -56,7 +56,7 @@ class _Features:
         return self.columns[name if name in self.columns else found[0]]
 
     def name_of(self, role: str) -> str:
-        """Its column, or nothing."""
+        """The name of the column that has this role, such as "country". Empty if none has."""
         return self._names.get(role, "")
 
     @cached_property
@@ -88,7 +88,7 @@ class _Features:
         return np.where(np.isnan(values), 0.0, values)
 
     def stacks(self) -> tuple[Stacks, tuple[str, ...]]:
-        """With warnings. Only points have them."""
+        """The stack columns, which are NaN for all but points, and warnings about them."""
         names = {role: name for role in STACK_COLUMNS if (name := self.name_of(role))}
         columns = {role: self.column(name, "the option `columns`") for role, name in names.items()}
         stacks, warnings = readable_columns(names, lambda r: self._numbers(names[r], columns[r]))

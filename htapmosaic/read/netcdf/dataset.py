@@ -55,6 +55,11 @@ def attribute(owner: Any, *names: str) -> Any:
     return owner.getncattr(found[0]) if found else None
 
 
+def all_attributes(owner: Any) -> dict[str, Any]:
+    """Those of a variable or dataset, with their names and values as they are stored."""
+    return {name: owner.getncattr(name) for name in owner.ncattrs()}
+
+
 def text_attribute(owner: Any, *names: str) -> str:
     value = attribute(owner, *names)
     return "" if value is None else str(value).strip(" \0")
@@ -62,7 +67,7 @@ def text_attribute(owner: Any, *names: str) -> str:
 
 def text_attributes(owner: Any) -> dict[str, str]:
     """All attributes as texts, by their names in lower case."""
-    return {name.casefold(): str(owner.getncattr(name)).strip(" \0") for name in owner.ncattrs()}
+    return {name.casefold(): str(own).strip(" \0") for name, own in all_attributes(owner).items()}
 
 
 def is_numeric(variable: Any) -> bool:

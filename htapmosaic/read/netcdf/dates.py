@@ -142,7 +142,11 @@ def _from_cf(values: Floats, lengths: Floats | None, units: str, calendar: str) 
 
 
 def _to_own_clock(zone: re.Match[str], first: Any) -> timedelta:
-    """In UTC a month that starts at local midnight in Asia would be the one before."""
+    """The shift from the file's time zone to the clock by which its months are counted.
+
+    That is the zone's own, since in UTC a month that starts at midnight in Asia would start in the
+    month before. Only a file whose first step begins at midnight UTC is shifted to UTC.
+    """
     ahead = timedelta(hours=int(zone["h"]), minutes=int(zone["min"] or 0))
     ahead *= 1 if zone["sign"] == "+" else -1
     is_utc = first.hour != 0 and (first - ahead).hour == 0

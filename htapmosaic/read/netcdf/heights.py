@@ -12,7 +12,7 @@ from htapmosaic.core.arrays import Floats
 from htapmosaic.core.ioapi_grid import layer_edges_m, standard_heights_m
 from htapmosaic.core.layers import Heights
 from htapmosaic.read.netcdf.coordinates import METRES, PASCALS, bounds_of, unit_size
-from htapmosaic.read.netcdf.dataset import is_numeric, numbers, text_attribute
+from htapmosaic.read.netcdf.dataset import all_attributes, is_numeric, numbers, text_attribute
 
 _NAME = re.compile(r"(?i)p?lev(el)?s?|lay(er)?s?|alt(itude)?s?|heights?|z|pressure")
 
@@ -37,7 +37,7 @@ def level_heights(dataset: Any, dimension: str) -> list[Heights] | None:
     )
     if not (metres or pascals):
         # Files that were converted from the I/O API keep its attributes.
-        edges = layer_edges_m({name: dataset.getncattr(name) for name in dataset.ncattrs()}, count)
+        edges = layer_edges_m(all_attributes(dataset), count)
         return None if edges is None else list(pairwise(edges))
     if metres and text_attribute(coordinate, "positive").casefold() == "down":
         return None

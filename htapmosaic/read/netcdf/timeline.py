@@ -127,7 +127,7 @@ def _dated(dimension: str | None, coordinate: Any, hints: Hints) -> Timeline:
     if attribute(coordinate, "month_lengths") is not None:
         warn("the time's month_lengths are not used: months have their usual lengths.")
     period = _period(stamps, hints)
-    if _mark_ends(coordinate, stamps, period):
+    if _are_stamped_at_ends(coordinate, stamps, period):
         stamps = [_just_before(stamp, calendar) for stamp in stamps]
     years: dict[int | None, Steps] = {}
     for step in sorted(range(len(stamps)), key=lambda step: stamps[step].elapsed_days):
@@ -143,7 +143,7 @@ def _dated(dimension: str | None, coordinate: Any, hints: Hints) -> Timeline:
     return Timeline(dimension, years, calendar, _doubts(coordinate, stamps, period, hints))
 
 
-def _mark_ends(coordinate: Any, stamps: list[Stamp], period: str) -> bool:
+def _are_stamped_at_ends(coordinate: Any, stamps: list[Stamp], period: str) -> bool:
     """Whether steps without bounds are stamped at their ends, as models often write means."""
     if stamps[0].length_days or " since " not in text_attribute(coordinate, "units"):
         return False
@@ -162,8 +162,8 @@ def _mark_ends(coordinate: Any, stamps: list[Stamp], period: str) -> bool:
                 "Each time stamp is taken for the end of its step, since they fill whole months so."
             )
         return is_end
-    is_end = period == "month" and (first.month, last.month) == (2, 1)
-    if is_end := is_end and all(stamp.starts_month for stamp in stamps):
+    is_february_to_january = period == "month" and (first.month, last.month) == (2, 1)
+    if is_end := is_february_to_january and all(stamp.starts_month for stamp in stamps):
         warn(
             f"the steps have no bounds and run from 1 February {first.year} to 1 January "
             f"{last.year}, so each stamp is taken for the end of the month before. Give the time "
@@ -173,6 +173,7 @@ def _mark_ends(coordinate: Any, stamps: list[Stamp], period: str) -> bool:
 
 
 def _just_before(stamp: Stamp, calendar: str) -> Stamp:
+    """A stamp at the start of a month, moved to the last day of the month before."""
     if not stamp.starts_month:
         return stamp
     year, month = divmod(12 * stamp.year + stamp.month - 2, 12)
@@ -181,6 +182,7 @@ def _just_before(stamp: Stamp, calendar: str) -> Stamp:
 
 
 def _numbered(coordinate: Any, hints: Hints) -> Steps:
+    """For times that are no dates: one step, or months numbered 1 to 12 or 0 to 11."""
     values = numbers(coordinate).reshape(-1).tolist()
     units = text_attribute(coordinate, "units")
     says_month = "mon" in f"{coordinate.name} {units}".casefold() or hints.single_step == "month"

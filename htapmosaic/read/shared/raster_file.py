@@ -161,6 +161,7 @@ def _lat_lon_grid(lon: Floats, lat: Floats) -> LatLonGrid:
 
 
 def _snapped(edges: Floats) -> Floats:
+    """Even edges, whose ends are rounded to three decimals if only noise keeps them from that."""
     ends = edges[[0, -1]]
     rounded = ends.round(3)
     is_near = np.abs(rounded - ends) < min(_ROUNDING_CELLS * (edges[1] - edges[0]), 1e-4)
