@@ -21,7 +21,7 @@ from htapmosaic.core.grids import Bounds
 from htapmosaic.reporting import colours
 from htapmosaic.reporting.blocks import Blocks
 from htapmosaic.reporting.outlines import outlines
-from htapmosaic.reporting.window import Window
+from htapmosaic.reporting.view import View
 from htapmosaic.store.mosaic import Mosaic
 
 _UNIT = "kg m$^{-2}$ s$^{-1}$"
@@ -30,17 +30,17 @@ _POINTS_PER_INCH = 72
 _KEY_DROP_POINTS, _BAR_POINTS = 32, 8
 
 
-def blocks_for(ax: Axes, window: Window) -> Blocks:
+def blocks_for(ax: Axes, view: View) -> Blocks:
     """No block is smaller than a pixel, so none is skipped when the image is drawn."""
-    west, south, east, north = window.bounds
+    west, south, east, north = view.bounds
     room, aspect = (
         ax.get_position(original=True).transformed(ax.figure.transSubfigure),
-        _aspect(window.bounds),
+        _aspect(view.bounds),
     )
     pixels_per_degree = min(room.width / (east - west), room.height / (north - south) / aspect)
-    lon_step, lat_step = (e[1] - e[0] for e in (window.grid.lon_edges, window.grid.lat_edges))
+    lon_step, lat_step = (e[1] - e[0] for e in (view.grid.lon_edges, view.grid.lat_edges))
     cell_pixels = pixels_per_degree * min(lon_step, lat_step * aspect)
-    return Blocks(window.grid, math.ceil(1.1 / cell_pixels))
+    return Blocks(view.grid, math.ceil(1.1 / cell_pixels))
 
 
 def draw_flux(ax: Axes, blocks: Blocks, flux: Floats) -> None:

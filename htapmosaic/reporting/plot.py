@@ -14,7 +14,7 @@ from htapmosaic.audit.selection import Folder, opened
 from htapmosaic.core.atomic import whole_file
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.reporting.targets import checked_target
-from htapmosaic.reporting.window import Window
+from htapmosaic.reporting.view import View
 from htapmosaic.store.mosaic import Mosaic
 from htapmosaic.store.spared import Spared
 
@@ -51,7 +51,7 @@ def plot(
     from htapmosaic.reporting import drawing
 
     kind, new = _checked_kind(kind, against, month), opened(mosaic)
-    old, window = None if against is None else opened(against), Window(new.grid, bounds)
+    old, view = None if against is None else opened(against), View(new.grid, bounds)
     if old is None:
         layer = flux_map(new, substance, sector, year=year, month=month)
     else:
@@ -60,15 +60,15 @@ def plot(
         import matplotlib.pyplot as plt
 
         ax = plt.figure(**_FIGURE).add_axes(_ROOM_FOR_MAP)
-    values, blocks = np.nan_to_num(window.of(layer.to_numpy())), drawing.blocks_for(ax, window)
+    values, blocks = np.nan_to_num(view.of(layer.to_numpy())), drawing.blocks_for(ax, view)
     if kind == "source":
         layer = source_map(new, substance, sector, year=year)
-        drawing.draw_sources(ax, blocks, values, window.of(layer.to_numpy()), new.sources)
+        drawing.draw_sources(ax, blocks, values, view.of(layer.to_numpy()), new.sources)
     elif kind == "difference":
         drawing.draw_difference(ax, blocks, values)
     else:
         drawing.draw_flux(ax, blocks, values)
-    drawing.draw_frame(ax, new, window.bounds)
+    drawing.draw_frame(ax, new, view.bounds)
     ax.set_title(_title(layer, month, old), loc="left", fontsize=11)
     if new.stand_in or (old is not None and old.stand_in):
         drawing.mark_stand_in(ax)

@@ -13,7 +13,7 @@ from htapmosaic.core.grids import Bounds, LatLonGrid, lattice
 _ROUNDING_CELLS = 1e-6
 
 
-class Window:
+class View:
     """Its longitudes are those of `bounds`, which may cross 180° or lie a turn from the grid's."""
 
     def __init__(self, grid: LatLonGrid, bounds: Sequence[float] | None) -> None:
