@@ -66,7 +66,7 @@ class Commit:
             if self.previous.get("made_from", {}).get(name) != made_from[name]
             or not is_intact(self.folder / name, checksums[name])
         ]
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor(len(writers)) as pool:
             list(pool.map(lambda name: writers[name](self.staged / name), outdated))
         checksums |= {name: read_xxh128(self.staged / name) for name in outdated}
         install += outdated
