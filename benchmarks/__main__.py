@@ -27,7 +27,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--work", type=Path, default=Path("benchmarks/work"), help="needs 15 GB")
+    parser.add_argument("--work", type=Path, default=Path("benchmarks/work"), help="needs 20 GB")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
