@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import shutil
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from htapmosaic.core.arrays import Bools
+from htapmosaic.core.atomic import copy_file
 from htapmosaic.core.errors import InputError, listing, suggestion
 from htapmosaic.core.nmvoc_parts import NMVOC, nmvoc_part
 from htapmosaic.core.reasons import Booking
@@ -144,7 +144,7 @@ class Job:
 
         result, folder, names = self.once(key, inputs, work)
         for name in names if folder != self.folder.path else ():
-            shutil.copyfile(folder / name, self.folder.new_file(name))
+            copy_file(folder / name, self.folder.new_file(name))
         self._keys_of_unchanged_files |= dict.fromkeys(names, key)
         return result
 
