@@ -150,7 +150,7 @@ def _is_noise(rows: np.ndarray) -> bool:
 
 
 def _stored(content: memoryview) -> bytes:
-    """A zlib stream of stored blocks (RFC 1951, 3.2.4). zlib's own takes five times as long."""
+    """A zlib stream of stored blocks (RFC 1951, 3.2.4)."""
     parts: list[bytes | memoryview] = [_ZLIB_HEADER]
     for first in range(0, len(content), _MOST_BYTES_IN_A_BLOCK):
         block = content[first : first + _MOST_BYTES_IN_A_BLOCK]
