@@ -14,7 +14,7 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -78,13 +78,13 @@ class Reuse:
         self._task, self._folder, self._keepers, self._accounts = task, folder, keepers, accounts
         stored = json.loads((folder / task.output.accounts_file).read_bytes())
         self._earlier = Accounts.from_json(stored)
-        self._had_file = task.output.file in stored["summary"]["xxh128"]
+        had_file = task.output.file in stored["summary"]["xxh128"]
         self._table = EmissionsTable([], [], [])
         self._known: dict[Bookkeeper, _Known] = {}
         self.surroundings: Surroundings | None = None
         """Once `periods` has run: the earlier file, which serves beyond the window."""
         unused = {trace["records"]: trace for trace in self._earlier.traces}
-        for keeper in keepers if self._had_file == task.has_file else ():
+        for keeper in keepers if had_file == task.has_file else ():
             if trace := unused.pop(keeper.key, None):
                 differing = keeper.rulings.differing(trace["rulings"])
                 if not differing or (task.has_file and keeper.is_plain_grid):
@@ -125,13 +125,12 @@ class Reuse:
                 was, now = (f.located_kg.get(country, 0) for f in (known.findings, keeper.findings))
                 if not math.isclose(was, now, rel_tol=1e-11):
                     raise NotReusableError
-            numbers = self._renumbered(keeper, known)
-            self._join_accounts(keeper, known, numbers)
+            self._join_accounts(keeper, known)
             keeper.findings = replace(known.findings, kept_kg=self._kept_kg(keeper))
             if not keeper.is_plausible:
                 raise NotReusableError
             if writer is not None:
-                self._copy_rows(keeper, known, numbers, writer)
+                self._copy_rows(keeper, known, writer)
 
     def _years(self, known: _Known) -> Iterator[RowGroup]:
         """Its rows in the earlier table, without those of single months."""
@@ -150,23 +149,20 @@ class Reuse:
                 assert masses.label is not None
                 yield masses.index[differs.take(masses.label)]
 
-    def _renumbered(self, keeper: Bookkeeper, known: _Known) -> dict[int, int]:
-        """From old numbers to new, for the bookings that still have mass somewhere."""
-        rows = (row for row in self._earlier.masses if row[0] in known.bookings)
-        staying = {number for number, country, _ in rows if country not in known.differing}
-        return {old: keeper.number_of(self._earlier.bookings[old]) for old in sorted(staying)}
-
-    def _join_accounts(self, keeper: Bookkeeper, known: _Known, numbers: Mapping[int, int]) -> None:
+    def _join_accounts(self, keeper: Bookkeeper, known: _Known) -> None:
         """Take new rows for differing countries, and old rows for the others.
 
         The window holds all mass of the former, but only some of the latter.
         """
-        own = set(keeper.booking_numbers)
+        own, bookings = set(keeper.booking_numbers), self._earlier.bookings
 
         def joined(new: Sequence[Any], old: Sequence[Any]) -> list[Any]:
             rows = [row for row in new if row[0] not in own or row[1] in known.differing]
-            staying = (row for row in old if row[0] in numbers and row[1] not in known.differing)
-            return rows + [(numbers[number], *rest) for number, *rest in staying]
+            return rows + [
+                (keeper.number_of(bookings[number]), country, *rest)
+                for number, country, *rest in old
+                if number in known.bookings and country not in known.differing
+            ]
 
         self._accounts.masses = joined(self._accounts.masses, self._earlier.masses)
         self._accounts.months = joined(self._accounts.months, self._earlier.months)
@@ -175,9 +171,7 @@ class Reuse:
         kept = {n for n in keeper.booking_numbers if self._accounts.bookings[n].fate == KEPT}
         return math.fsum(kg for number, _, kg in self._accounts.masses if number in kept)
 
-    def _copy_rows(
-        self, keeper: Bookkeeper, known: _Known, numbers: Mapping[int, int], writer: EmissionsWriter
-    ) -> None:
+    def _copy_rows(self, keeper: Bookkeeper, known: _Known, writer: EmissionsWriter) -> None:
         """Write its rows of the earlier table, except those in a window that it has read again."""
         codes = self._task.countries
         position = {code: number for number, code in enumerate(codes)}
@@ -189,8 +183,7 @@ class Reuse:
             if codes != self._table.countries:
                 masses = replace(masses, label=country.take(masses.label))  # type: ignore[arg-type]
             if len(masses.kg):
-                number = numbers.get(group.number)
-                number = keeper.number_of(group.booking) if number is None else number
+                number = keeper.number_of(group.booking)
                 writer.add_group(group._replace(number=number, masses=masses))
 
 

@@ -62,10 +62,9 @@ class StoredOutput:
         self._file = FluxFile(folder / output.file, output, grid)
         self._table = read_table_of_emissions(folder / output.emissions_file)
         self._groups = [group for group in self._table.groups if group.booking.fate == KEPT]
-        self._assemble = kept_mass_by_file if is_format_1 else kept_mass
+        self._is_format_1 = is_format_1
         self.kept = self._kept_of(self._groups)
         self._annual = {g.number for g in self._groups if g.months == () and not is_format_1}
-        self._is_format_1 = is_format_1
         self._surroundings: Surroundings | None = None
         self._beyond: list[RowGroup] = []
 
@@ -85,7 +84,8 @@ class StoredOutput:
         self.kept, self._surroundings = self._kept_of(inside), Surroundings(self._file, window)
 
     def _kept_of(self, groups: Sequence[RowGroup]) -> KeptMass:
-        return self._assemble(groups, self.accounts, self._table.countries, self._file.mass_in)
+        assemble = kept_mass_by_file if self._is_format_1 else kept_mass
+        return assemble(groups, self.accounts, self._table.countries, self._file.mass_in)
 
     def write(
         self,
