@@ -165,9 +165,10 @@ class ChunkStore:
 
     def write(self, variable: str, chunks: Chunks, leading_index: tuple[int, ...] = ()) -> None:
         """`leading_index` places the field along the dimensions before its rows."""
-        dataset = self._dataset(variable)
-        for corner, content in chunks:
-            dataset.write_direct_chunk((*leading_index, *corner), content)
+        with _alone_in_hdf5():
+            dataset = self._dataset(variable)
+            for corner, content in chunks:
+                dataset.write_direct_chunk((*leading_index, *corner), content)
         self._stream.raise_if_failed()
 
 
@@ -176,9 +177,27 @@ def open_for_chunks(path: Path) -> Iterator[ChunkStore]:
     import h5py
 
     with _PatientFile(path, "r+") as stream:
-        with h5py.File(stream, "r+") as file:
+        with _alone_in_hdf5():
+            file = h5py.File(stream, "r+")
+        try:
             yield ChunkStore(file, stream)
+        finally:
+            with _alone_in_hdf5():
+                file.close()
         stream.raise_if_failed()
+
+
+@contextmanager
+def _alone_in_hdf5() -> Iterator[None]:
+    """Keeps other threads out of HDF5, which is not thread-safe, while it writes to our stream.
+
+    Our lock holds off netCDF4, which may share the library. That of h5py holds off its objects as
+    they are freed, and older releases do not take it to write a chunk.
+    """
+    from h5py._objects import phil
+
+    with NETCDF_LOCK, phil:
+        yield
 
 
 class _PatientFile(io.FileIO):

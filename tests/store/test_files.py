@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -19,6 +20,8 @@ from pytest import approx
 
 import htapmosaic
 from htapmosaic.core.tiles import TiledField, Tiling
+from htapmosaic.read.files import InputFile
+from htapmosaic.read.netcdf.chunks import chunk_index
 from htapmosaic.store.chunks import (
     define_field,
     deflate_field,
@@ -155,3 +158,23 @@ def test_noise_is_stored_as_it_is_and_an_even_field_is_deflated():
     assert len(chunk) == 2 + 4 * 5 + noise.nbytes + 4  # the header, four blocks and the checksum
     ((_, chunk),) = deflate_field(np.full_like(noise, 1.2345e-12), shuffle=False)
     assert len(chunk) < noise.nbytes / 50
+
+
+def test_threads_write_and_index_files_side_by_side(tmp_path):
+    """HDF5 is not thread-safe, and a write lets other threads run in the middle of its work."""
+    fields = np.random.default_rng(0).random((16, 200, 400), np.float32)
+    chunks = list(map(deflate_field, fields))
+
+    def write_and_read(number):
+        with new_netcdf(path := tmp_path / f"{number}.nc") as dataset:
+            for name, length in zip(("time", "lat", "lon"), fields.shape, strict=True):
+                dataset.createDimension(name, length)
+            define_field(dataset, "flux", ("time", "lat", "lon"))
+        with open_for_chunks(path) as store:
+            for step, own in enumerate(chunks):
+                store.write("flux", own, (step,))
+        index = chunk_index(InputFile(path), "flux", fields.shape)
+        return np.array_equal(index.read(tuple(map(range, fields.shape))), fields)
+
+    with ThreadPoolExecutor(8) as pool:
+        assert all(pool.map(write_and_read, range(48)))
