@@ -1,6 +1,8 @@
 # Needs only Python 3.11 or later. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# A change in these needs a new installation.
+INSTALLED := pyproject.toml htapmosaic/core/kernels.c
 
 # The newest Python for which all dependencies have wheels. Without one, micromamba gets it.
 NEWEST := 3.14.8
@@ -44,11 +46,11 @@ benchmarks: .venv/has-benchmarks
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/has-package: pyproject.toml | $(BIN)/python
+.venv/has-package: $(INSTALLED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-.venv/has-%: pyproject.toml | $(BIN)/python
+.venv/has-%: $(INSTALLED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@ .venv/has-package
 

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from htapmosaic.core import kernels
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -33,3 +35,19 @@ def samples():
         assert not os.environ.get("CI"), "CI must set HTAPMOSAIC_SAMPLES"
         pytest.skip("set HTAPMOSAIC_SAMPLES to run the tests on real files")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def compiled():
+    if not kernels.are_compiled():
+        assert not os.environ.get("CI"), "CI must compile the kernels"
+        pytest.skip("install the package with a C compiler to test the kernels")
+
+
+@pytest.fixture(params=["kernels", "numpy"])
+def either_way(request, monkeypatch):
+    """Runs a test with the compiled kernels, and as on a machine without a compiler."""
+    if request.param == "kernels":
+        request.getfixturevalue("compiled")
+    else:
+        monkeypatch.setattr(kernels, "are_compiled", lambda: False)

@@ -14,7 +14,7 @@ from htapmosaic.building.fates import Fates
 from htapmosaic.building.levels import JoinedLevels
 from htapmosaic.building.rulings import Rulings
 from htapmosaic.building.tasks import Task
-from htapmosaic.core.arrays import Floats, Ints, Runs, sums_by
+from htapmosaic.core.arrays import Bools, Floats, Ints, Runs, sums_by
 from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import CheckError, listing
 from htapmosaic.core.grids import LatLonGrid, Points
@@ -318,7 +318,7 @@ class _Parts:
         self.keys = keys
         """For each factor, a flat index by zone, whether on the grid, and country."""
         self._geometry = locator.geometry
-        self._chosen: dict[int, tuple[Ints | slice, Floats | None, Masses]] = {}
+        self._chosen: dict[int, tuple[Bools | slice, Floats | None, Masses]] = {}
 
     def kept(self, source: Masses) -> Kept:
         kg = self.weights.kg(source.kg) if self._kept else source.kg
@@ -328,11 +328,12 @@ class _Parts:
         """One booking's share of the parts' mass. Its places are the same arrays each time."""
         if number not in self._chosen:
             factors, weights, points = self.factors[number], self.weights, None
-            chosen = self.runs.positions(factors != 0)
+            chosen = self.runs.where(factors != 0)
             if isinstance(self._geometry, Points):
                 points = self._geometry.taken(source.index[weights.entries][chosen])
             places = Masses(weights.cells[chosen], kg[:0], weights.countries[chosen], points)
-            times = None if np.isin(factors, (0, 1)).all() else self.runs.look_up(factors)[chosen]
+            is_plain = ((factors == 0) | (factors == 1)).all()
+            times = None if is_plain else self.runs.look_up(factors)[chosen]
             self._chosen[number] = chosen, times, places
         chosen, times, places = self._chosen[number]
         return replace(places, kg=kg[chosen] if times is None else kg[chosen] * times)

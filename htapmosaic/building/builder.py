@@ -26,9 +26,7 @@ from htapmosaic.store.accounts import Accounts
 from htapmosaic.store.commit import Commit
 from htapmosaic.store.countries_file import write_countries
 from htapmosaic.store.layout import Output
-from htapmosaic.store.manifest import (
-    OutputSummary,
-)
+from htapmosaic.store.manifest import OutputSummary
 from htapmosaic.store.steps import steps
 
 Progress = Callable[[int, int], None]
@@ -130,9 +128,10 @@ class Builder:
 
     def _compile(self, tasks: list[Task], client: Any, progress: Progress | None) -> set[str]:
         """Returns the names of those that an interrupted build had finished."""
+        regions = self._schedule.setting.boundaries.regions
         for task in tasks:
             if summary := left_by_interrupted_build(task, self._staged):
-                self._fresh[task.output.name] = summary
+                self._commit.add(summary, regions)
         resumed = set(self._fresh)
         to_do = [task for task in tasks if task.output.name not in resumed]
         if to_do:
@@ -144,7 +143,7 @@ class Builder:
                 running = runners.run_on_cluster(to_do, self._staged, client)
             with closing(running):
                 for summary in running:
-                    self._fresh[summary.output.name] = summary
+                    self._commit.add(summary, regions)
                     report(len(self._fresh), len(tasks))
         return resumed
 

@@ -9,7 +9,8 @@ from htapmosaic.building.tasks import Task
 from htapmosaic.core.errors import InputError, listing
 from htapmosaic.core.nmvoc_parts import whole_of
 from htapmosaic.core.reasons import EXCLUDED, KEPT, OUTSIDE, SUPERSEDED, Booking, Reason, Why
-from htapmosaic.locate.domains import Domain, Edges
+from htapmosaic.locate.domains import Domain
+from htapmosaic.locate.zones import Edges
 from htapmosaic.priority import Claim, choose, higher_claims
 from htapmosaic.read.records import Record, Split
 from htapmosaic.sectors.splitting import SplitShares, split_of

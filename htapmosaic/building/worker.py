@@ -33,7 +33,7 @@ serve()
 _READY = b"htapmosaic worker ready\n"
 _REASON = "htapmosaic worker failed: "
 _SECONDS_TO_END = 2
-_NEEDED_BY_EVERY_TASK = ("scipy.sparse", "pyarrow.parquet", "netCDF4", "h5py")
+_NEEDED_BY_EVERY_TASK = ("pyarrow.parquet", "netCDF4", "h5py")
 
 
 class Sealed:

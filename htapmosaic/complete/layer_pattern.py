@@ -15,6 +15,7 @@ from htapmosaic.core.cache import cached_json
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.grids import Geometry, Points
 from htapmosaic.core.layers import Masses
+from htapmosaic.core.products import Products
 from htapmosaic.locate.domains import cover
 from htapmosaic.locate.locator import Locator, Weights
 from htapmosaic.locate.reach import domain_of
@@ -137,5 +138,6 @@ def _ashore(kg: Floats, raster: Masses, weights: Weights, ground: Ground) -> Flo
     if weights.matrix is None:
         ashore = kg * on_land
     else:
-        ashore = weights.kg(raster.kg * (weights.matrix.T @ on_land > 0))
+        back = Products(weights.matrix.which, weights.matrix.weights, weights.matrix.slots)
+        ashore = weights.kg(raster.kg * (back.sums(on_land.astype(float), len(raster.kg)) > 0))
     return np.where(weights.countries == ground.boundaries.sea, kg, ashore)

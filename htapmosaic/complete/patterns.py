@@ -99,10 +99,10 @@ class LandArea(Pattern):
 
 def _land_areas(ground: Ground) -> dict[str, np.ndarray]:
     shapes = Shapes(ground.boundaries.polygons())
-    parts = shape_weights(shapes, ground.grid).tocoo()
+    parts = shape_weights(shapes, ground.grid)
     whole_m2 = areas_m2(shapes, np.arange(len(shapes.geometries))).clip(min=1)
     return {
-        "cell": parts.col.astype(np.int32),
-        "area": parts.data * whole_m2[parts.row],
-        "country": parts.row.astype(np.int16),
+        "cell": parts.target.astype(np.int32),
+        "area": parts.weight * whole_m2[parts.source],
+        "country": parts.source.astype(np.int16),
     }

@@ -74,13 +74,10 @@ class Runs:
         """As `table[index]`."""
         return table.take(self.values).repeat(self._counts)
 
-    def positions(self, wanted: Bools) -> Ints | slice:
-        """Where `wanted[index]` is true."""
-        if (is_wanted := wanted.take(self.values)).all():
-            return slice(None)
-        starts, counts = self._starts[is_wanted], self._counts[is_wanted]
-        positions = np.repeat(starts - (np.cumsum(counts) - counts), counts)
-        return np.add(positions, np.arange(len(positions)), out=positions)
+    def where(self, wanted: Bools) -> Bools | slice:
+        """As `wanted[index]`. NumPy picks long runs by a mask far faster than by positions."""
+        is_wanted = wanted.take(self.values)
+        return slice(None) if is_wanted.all() else is_wanted.repeat(self._counts)
 
     def sums(self, values: Floats) -> Floats:
         """The table of the sums of the values at each index."""

@@ -42,24 +42,27 @@ def cached_json(kind: str, key: str, compute: Callable[[], Any], keep: bool = Tr
 
     Without `keep`, a value that had to be computed is not stored.
     """
-    return json.loads(_cached_bytes(kind, key, lambda: json.dumps(compute()).encode(), keep))
+    return json.loads(cached_bytes(kind, key, lambda: json.dumps(compute()).encode(), keep))
 
 
 def cached_arrays(
     kind: str, key: str, compute: Callable[[], dict[str, np.ndarray]]
 ) -> dict[str, np.ndarray]:
-    """As `cached_json`, for named arrays."""
+    """As `cached_json`, for named arrays. Their key must cover the code of `core`."""
 
     def packed() -> bytes:
-        buffer = io.BytesIO()
-        np.savez(buffer, **compute())  # type: ignore[arg-type]
+        # Not as a zip file, which would be checked and copied once more.
+        arrays, buffer = compute(), io.BytesIO()
+        for array in (np.array(list(arrays), str), *arrays.values()):
+            np.save(buffer, array, allow_pickle=False)
         return buffer.getvalue()
 
-    with np.load(io.BytesIO(_cached_bytes(kind, key, packed)), allow_pickle=False) as arrays:
-        return dict(arrays)
+    stream = io.BytesIO(cached_bytes(kind, key, packed))
+    return {name: np.load(stream) for name in np.load(stream).tolist()}
 
 
-def _cached_bytes(kind: str, key: str, compute: Callable[[], bytes], keep: bool = True) -> bytes:
+def cached_bytes(kind: str, key: str, compute: Callable[[], bytes], keep: bool = True) -> bytes:
+    """As `cached_json`, for bytes."""
     assert _ENTRY_NAME.fullmatch(key), "an entry of another name would never be trimmed"
     path, stamp = cache_folder() / kind / key, _stamp(kind, key)
     with contextlib.suppress(*_UNUSABLE):

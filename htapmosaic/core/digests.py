@@ -53,6 +53,7 @@ def code_digest(*subpackages: str) -> str:
     content = hashlib.sha256(__version__.encode())
     for name in subpackages:
         found = sorted(PACKAGE_FOLDER.glob(name if name.endswith(".py") else f"{name}/**/*.py"))
+        found += PACKAGE_FOLDER.glob(f"{name}/*.c")
         assert found, f"there is no sub-package {name}"
         for path in found:
             content.update(path.read_bytes())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -180,3 +182,17 @@ def _folded(shape: Any) -> list[Any]:
             if shapely.get_dimensions(piece) == shapely.get_dimensions(shape)
         ]
     return pieces
+
+
+def as_arrays(shapes: np.ndarray) -> dict[str, np.ndarray]:
+    """For the cache, which holds no objects."""
+    texts = shapely.to_wkb(shapes)
+    ends = np.cumsum(list(map(len, texts)), dtype=np.int64)
+    return {"wkb": np.frombuffer(b"".join(texts), np.uint8), "ends": ends}
+
+
+def from_arrays(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The shapes of `as_arrays`."""
+    content, ends = arrays["wkb"].tobytes(), arrays["ends"].tolist()
+    texts = [content[first:stop] for first, stop in pairwise([0, *ends])]
+    return shapely.from_wkb(np.array(texts, object))

@@ -36,14 +36,15 @@ class Tiling:
 
     def positions(self, cells: Ints) -> Ints:
         """Where the field's cells are in such an array. Both count row by row."""
-        of_row, of_column = self._offsets
+        of_row, of_column = self.offsets
         rows = cells // self.field_shape[1]
         positions = of_column.take(cells - rows * self.field_shape[1])
         positions += of_row.take(rows)
         return positions
 
     @cached_property
-    def _offsets(self) -> tuple[Ints, Ints]:
+    def offsets(self) -> tuple[Ints, Ints]:
+        """For each row and each column. A cell's position is the sum of its two."""
         height, width = self.tile_shape
         band, row = np.divmod(np.arange(self.field_shape[0]), height)
         tile, column = np.divmod(np.arange(self.field_shape[1]), width)
@@ -55,5 +56,29 @@ class TiledField:
     tiling: Tiling
     tiles: np.ndarray
     """Float32, in the tiling's shape."""
-    filled: Bools
-    """The other tiles are all zero."""
+    spans: Ints
+    """Ascending rows of a first position and a stop. All values beyond these are zero."""
+
+    @classmethod
+    def of(cls, field: np.ndarray) -> TiledField:
+        """From a 2-D array."""
+        tiling = Tiling(field.shape)
+        tiles, (height, width) = np.zeros(tiling.shape, np.float32), tiling.tile_shape
+        for tile, (row, column) in zip(tiles, tiling.corners, strict=True):
+            part = field[row : row + height, column : column + width]
+            tile[: part.shape[0], : part.shape[1]] = part
+        return cls(tiling, tiles, spans_of(tiles.view(np.uint32).ravel() != 0))
+
+    @cached_property
+    def filled(self) -> Bools:
+        """For each tile, whether a span reaches it."""
+        edges = np.arange(len(self.tiles) + 1) * self.tiles[0].size
+        ended = np.searchsorted(self.spans[:, 1], edges[:-1], side="right")
+        return np.searchsorted(self.spans[:, 0], edges[1:]) > ended
+
+
+def spans_of(is_in: Bools) -> Ints:
+    """The runs of true entries, as rows of the first position and the stop."""
+    changes = np.flatnonzero(is_in[1:] != is_in[:-1]) + 1
+    ends = np.r_[np.flatnonzero(is_in[:1]), changes, np.flatnonzero(is_in[-1:]) + len(is_in)]
+    return ends.reshape(-1, 2)

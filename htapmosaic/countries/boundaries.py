@@ -23,6 +23,7 @@ from htapmosaic.core.grids import Bounds
 from htapmosaic.core.limits import Limit
 from htapmosaic.core.memo import Memo
 from htapmosaic.core.resources import data_folder
+from htapmosaic.core.shapes import as_arrays, from_arrays
 from htapmosaic.core.vector_file import read_shapes
 from htapmosaic.countries.names import iso3_of_iso2
 from htapmosaic.countries.overlay import LAKES_FILE, lay_over
@@ -77,20 +78,13 @@ class Boundaries:
 
     def polygons(self) -> np.ndarray:
         """One shape for each code but SEA, in order. They do not overlap, and some may be empty."""
-        import shapely
 
         def packed() -> dict[str, np.ndarray]:
-            texts = shapely.to_wkb(_read(self.key, self.files).polygons)
-            ends = np.cumsum(list(map(len, texts)))
-            return {"wkb": np.frombuffer(b"".join(texts), np.uint8), "ends": ends}
+            return as_arrays(_read(self.key, self.files).polygons)
 
-        def unpacked() -> np.ndarray:
-            stored = cached_arrays("polygons", self.key, packed)
-            return shapely.from_wkb(
-                [own.tobytes() for own in np.split(stored["wkb"], stored["ends"][:-1])]
-            )
-
-        return _polygons.get(self.key, unpacked)
+        return _polygons.get(
+            self.key, lambda: from_arrays(cached_arrays("polygons", self.key, packed))
+        )
 
     def attributes(self) -> dict[str, dict[str, Any]]:
         """By code: name, population and GDP with their years, if known, and a region's country."""

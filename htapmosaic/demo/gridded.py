@@ -15,7 +15,8 @@ from htapmosaic.core.periods import ALL_MONTHS, month_seconds
 from htapmosaic.demo.folder import Writers
 from htapmosaic.demo.lines import CELL_DEGREES, GRID
 from htapmosaic.demo.world import NOTICE, YEAR, Emission, Estimate
-from htapmosaic.store.chunks import Chunks, define_field, deflate_field, new_netcdf, open_for_chunks
+from htapmosaic.store.chunks import define_field, new_netcdf, open_for_chunks
+from htapmosaic.store.deflating import Chunks, deflate_field
 
 MIX_GRID = LatLonGrid.regular((40, -20.25, 180, 90), 0.25)
 EPA_GRID = LatLonGrid.regular((-140, 20, -50, 60), 0.1)

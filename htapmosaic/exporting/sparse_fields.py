@@ -16,10 +16,11 @@ from isal import isal_zlib
 from htapmosaic.core.arrays import Floats, Ints
 from htapmosaic.core.errors import CheckError
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
-from htapmosaic.core.tiles import TiledField, Tiling
+from htapmosaic.core.tiles import Tiling
 from htapmosaic.exporting.netcdf_files import MONTHLY_FIELD
 from htapmosaic.exporting.threads import threaded_map
-from htapmosaic.store.chunks import Chunks, define_field, deflate_tiles
+from htapmosaic.store.chunks import define_field
+from htapmosaic.store.deflating import Chunks, deflate_field
 
 
 def define_sparse_fields(dataset: Any, attributes: Mapping[str, Mapping[str, Any]]) -> None:
@@ -46,7 +47,7 @@ class SparseChunks:
             tiling.corners[number]: slice(ends[number] - counts[number], ends[number])
             for number in np.flatnonzero(counts).tolist()
         }
-        self._latest: dict[Hashable, tuple[bytes, bytes]] = {}
+        self._latest: dict[Hashable, tuple[bytes, bytes | memoryview]] = {}
         """By field and corner: the checksum of the values last deflated, and their chunk."""
 
     def deflated(self, values: Floats, field: Hashable = None) -> Chunks:
@@ -54,16 +55,16 @@ class SparseChunks:
 
         A chunk that is as it was in the `field`'s last month is not deflated again.
         """
-        values, chunks = values.astype("<f4").take(self._order), []
+        values, chunks = values.astype("<f4").take(self._order), Chunks()
         # One tile serves all chunks, and so stays in the processor's cache.
-        tiled = TiledField(self._one_tile, np.zeros(self._one_tile.shape, "<f4"), np.ones(1, bool))
-        tile = tiled.tiles.reshape(-1)
+        tiled = np.zeros(self._one_tile.tile_shape, "<f4")
+        tile = tiled.reshape(-1)
         for corner, span in self._spans.items():
             checksum = xxhash.xxh3_128_digest(values[span].data)
             latest_checksum, chunk = self._latest.get((field, corner), (b"", b""))
             if checksum != latest_checksum:
                 np.add.at(tile, self._positions[span], values[span])
-                ((_, chunk),) = deflate_tiles(tiled, shuffle=False)
+                ((_, chunk),) = deflate_field(tiled, shuffle=False)
                 tile.fill(0)
                 self._latest[field, corner] = checksum, chunk
             chunks.append((corner, chunk))

@@ -10,19 +10,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from htapmosaic.core.arrays import Bools, Floats, Ints, distinct, sums_by
 from htapmosaic.core.grids import LatLonGrid, Points, Shapes
 from htapmosaic.core.layers import ANYWHERE, Masses, Terrain
+from htapmosaic.core.products import Products
 from htapmosaic.countries.boundaries import UNKNOWN_COUNTRY, Boundaries
 from htapmosaic.countries.exact import countries_at, land_parts
 from htapmosaic.countries.shares import country_shares
 from htapmosaic.countries.split import split_by_shares
-from htapmosaic.locate.domains import CUT, NO_EDGES, Domain, Edges, zones_of
+from htapmosaic.locate.domains import Domain
 from htapmosaic.locate.scales import MIXED, Scales, scales_of
+from htapmosaic.locate.zones import CUT, NO_EDGES, Edges, zones_of
 from htapmosaic.read.records import Record
 from htapmosaic.regrid.cutting import dimensions, sizes
 from htapmosaic.regrid.overlaps import (
@@ -31,9 +32,6 @@ from htapmosaic.regrid.overlaps import (
     overlaps_per_cell,
     whole_cells,
 )
-
-if TYPE_CHECKING:
-    from scipy.sparse import coo_array
 
 # Working in blocks bounds the memory, and is quicker too.
 _MOST_OVERLAPS_AT_ONCE = 1_000_000
@@ -53,16 +51,16 @@ class Weights:
     """The target's cell, or `OFF_GRID`."""
     countries: Ints
     zones: Ints
-    entries: Ints | slice
-    """Each part's position in the masses. With a `matrix`, it is known only for points."""
-    matrix: coo_array | None = None
+    entries: Ints | Bools | slice
+    """Picks each part's entry of the masses. With a `matrix`, it is known only for points."""
+    matrix: Products | None = None
     far_abroad: Floats | None = None
     """For each of the masses, the part that is deep in a country that its source lacks."""
 
     def kg(self, source_kg: Floats) -> Floats:
         if self.matrix is None:
             return source_kg[self.entries]
-        return np.atleast_1d(self.matrix @ source_kg)  # scipy gives a scalar for a single part
+        return self.matrix.sums(source_kg, len(self.cells))
 
 
 class Locator:
@@ -137,15 +135,16 @@ class Locator:
             parts["terrain"] = self._scales.sole_terrain.take(cells)
             is_doubtful |= (parts["terrain"] == MIXED) & (cells != OFF_GRID)
 
-        is_plain[:] = True
-        is_plain[is_doubtful if isinstance(position, slice) else position[is_doubtful]] = False
-        entries: Ints | slice = block
-        if not is_plain.all():
-            parts = _taken(parts, chosen := np.flatnonzero(is_plain[position]))
-            position = chosen if isinstance(position, slice) else position[chosen]
         if not isinstance(position, slice):
-            entries = position + block.start if block.start else position
-        return self._as_weights(parts, entries, len(masses.index))
+            is_plain[:] = True
+            is_plain[position[is_doubtful]] = False
+            parts = _taken(parts | {"entry": position + block.start}, is_plain.take(position))
+            return self._as_weights(parts, parts["entry"])
+        if np.logical_not(is_doubtful, out=is_plain).all():
+            return self._as_weights(parts, block)
+        is_entry = np.zeros(len(masses.index), bool)
+        is_entry[block] = is_plain
+        return self._as_weights(_taken(parts, is_plain), is_entry)
 
     def _labelled(self, label: Ints, cells: Ints) -> Ints:
         """The labels' countries. `MIXED` where the place must tell which of several it is."""
@@ -182,7 +181,7 @@ class Locator:
         far_abroad = (
             sums_by(parts["entry"][far], parts["weight"][far], count) if far.any() else None
         )
-        return self._as_weights(parts, parts["entry"], count, far_abroad)
+        return self._as_weights(parts, parts["entry"], far_abroad)
 
     def _on_common_grid(self, index: Ints) -> _Table:
         """These places' parts by zone and by cell of `Scales.common`.
@@ -245,11 +244,9 @@ class Locator:
         return _joined([_taken(known, is_known), rest])
 
     def _as_weights(
-        self, parts: _Table, entries: Ints | slice, count: int, far_abroad: Floats | None = None
+        self, parts: _Table, entries: Ints | Bools | slice, far_abroad: Floats | None = None
     ) -> Weights:
         """Set aside what is not on the record's terrain, and join parts that are alike."""
-        from scipy.sparse import coo_array
-
         cells, countries, zones = parts["cell"], parts["country"], parts["zone"]
         if self._record.terrains != ANYWHERE:
             terrain = np.full(len(cells), Terrain.COAST, np.int8)
@@ -264,8 +261,8 @@ class Locator:
         if not isinstance(self.geometry, Points):
             kind = zones * np.int32(len(self.countries)) + countries
             slot, example = _slots(cells, kind)
-            cells, countries, zones = cells[example], countries[example], zones[example]
-        matrix = coo_array((parts["weight"], (slot, entries)), (len(cells), count))
+            cells, countries, zones = (own.take(example) for own in (cells, countries, zones))
+        matrix = Products(slot, parts["weight"], parts["entry"])
         return Weights(cells, countries, zones, entries, matrix, far_abroad)
 
 

@@ -15,9 +15,10 @@ from htapmosaic.core.grids import Bounds, Points
 from htapmosaic.core.reasons import Why
 from htapmosaic.countries.boundaries import Boundaries
 from htapmosaic.countries.shares import bounds_of_points, world_around
-from htapmosaic.locate.domains import Domain, Edges
+from htapmosaic.locate.domains import Domain
 from htapmosaic.locate.locator import Locator
 from htapmosaic.locate.reach import domain_of
+from htapmosaic.locate.zones import Edges
 from htapmosaic.read.records import Record
 
 

@@ -117,7 +117,8 @@ def read_field(written: Path, folder: Path) -> Field:
                 str(file),
             )
         months |= own
-    key = digest([file.fingerprint() for file in files], chosen, code_digest("read", "months"))
+    code = code_digest("core", "read", "months")
+    key = digest([file.fingerprint() for file in files], chosen, code)
     return Field(written.name, key, unit, grid, months)
 
 

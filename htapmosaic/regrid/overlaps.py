@@ -12,7 +12,7 @@ from htapmosaic.core.arrays import Floats, Ints, expand_ranges, sums_by
 from htapmosaic.core.grids import Geometry, LatLonGrid, Points, Shapes
 from htapmosaic.core.layers import Masses
 from htapmosaic.core.memo import Memo
-from htapmosaic.regrid.weights import polygon_weights, separable_weights, shape_weights
+from htapmosaic.regrid.weights import WeightList, axis_weights, polygon_weights, shape_weights
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -21,7 +21,7 @@ OFF_GRID = -1
 """Stands for the cell of what lies outside the target, as in `LatLonGrid.cells_at`."""
 
 _separable: Memo[_Separable] = Memo(budget=16)
-_shape_weights: Memo[csr_array] = Memo(budget=4)
+_shape_weights: Memo[WeightList] = Memo(budget=4)
 
 
 def overlaps(geometry: Geometry, index: Ints, target: LatLonGrid) -> tuple[Ints, Ints, Floats]:
@@ -36,10 +36,10 @@ def overlaps(geometry: Geometry, index: Ints, target: LatLonGrid) -> tuple[Ints,
         return _between(geometry, target).overlaps(index)
     assert not isinstance(geometry, Points)
     if isinstance(geometry, Shapes):
-        matrix = _shape_weights.get((geometry, target.key), lambda: shape_weights(geometry, target))
+        listed = _shape_weights.get((geometry, target.key), lambda: shape_weights(geometry, target))
+        position, cells, weight = listed.of_sources(index)
     else:
-        matrix = polygon_weights(geometry, target)
-    position, cells, weight = entries_in_rows(matrix, index)
+        position, cells, weight = entries_in_rows(polygon_weights(geometry, target), index)
     return _with_rest(position, cells, weight, sums_by(position, weight, len(index)))
 
 
@@ -97,14 +97,14 @@ class _Separable:
 
     def __init__(self, source: LatLonGrid, target: LatLonGrid) -> None:
         self._source, self._width = source, target.shape[1]
-        matrices = separable_weights(source, target)
-        self._tables = [_as_table(matrix) for matrix in matrices]
-        self._on_grid = [matrix.sum(axis=1) for matrix in matrices]
+        axes = axis_weights(source, target)
+        self._tables = list(map(_as_table, axes, source.shape))
+        self._on_grid = [weights.sum(axis=0) for _, weights in self._tables]
         self.most = math.prod(len(targets) for targets, _ in self._tables)
         """The greatest number of target cells that one source cell overlaps."""
         self.is_same_lattice = all(
-            (matrix.data == 1).all() and len(np.unique(matrix.indices)) == matrix.nnz
-            for matrix in matrices
+            (axis.weight == 1).all() and np.bincount(axis.target).max(initial=0) <= 1
+            for axis in axes
         )
 
     @cached_property
@@ -129,10 +129,10 @@ class _Separable:
         return _with_rest(position, cells, weight, self._on_grid[0][row] * self._on_grid[1][column])
 
 
-def _as_table(matrix: csr_array) -> tuple[Ints, Floats]:
+def _as_table(axis: WeightList, source_count: int) -> tuple[Ints, Floats]:
     """Each source's targets and weights as a column. Short columns end in weights of 0."""
-    first, counts = matrix.indptr[:-1], np.diff(matrix.indptr)
+    counts = np.bincount(axis.source, minlength=source_count)
     rank = np.arange(max(counts.max(), 1))[:, None]
-    entry = np.where(rank < counts, first + rank, matrix.nnz)
-    targets = np.append(matrix.indices, OFF_GRID).astype(np.int32)
-    return targets[entry], np.append(matrix.data, 0)[entry]
+    entry = np.where(rank < counts, np.cumsum(counts) - counts + rank, len(axis.source))
+    targets = np.append(axis.target, OFF_GRID).astype(np.int32)
+    return targets[entry], np.append(axis.weight, 0)[entry]

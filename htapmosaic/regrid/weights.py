@@ -5,11 +5,12 @@ A row sums to 1, less whatever lies outside the target.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints, expand_ranges
+from htapmosaic.core.arrays import Floats, Ints, expand_ranges, sums_by
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError
@@ -31,19 +32,43 @@ _polygon_weights: Memo[csr_array] = Memo(budget=2**27, size=lambda matrix: 12 * 
 
 def separable_weights(source: LatLonGrid, target: LatLonGrid) -> tuple[csr_array, csr_array]:
     """Between latitude-longitude grids: one matrix for the rows and one for the columns."""
+    from scipy.sparse import csr_array
+
+    shapes = zip(source.shape, target.shape, strict=True)
+    rows, columns = (
+        csr_array((own.weight, (own.source, own.target)), shape)
+        for own, shape in zip(axis_weights(source, target), shapes, strict=True)
+    )
+    return rows, columns
+
+
+class WeightList(NamedTuple):
+    """The entries of such a matrix, by ascending source. Most builds so need not load SciPy."""
+
+    source: Ints
+    target: Ints
+    weight: Floats
+
+    def of_sources(self, sources: Ints) -> tuple[Ints, Ints, Floats]:
+        """These sources' entries, as (position in `sources`, target, weight)."""
+        first, stop = (np.searchsorted(self.source, sources, side) for side in ("left", "right"))
+        position, entry = expand_ranges(first, stop - first)
+        return position, self.target[entry], self.weight[entry]
+
+
+def axis_weights(source: LatLonGrid, target: LatLonGrid) -> tuple[WeightList, WeightList]:
+    """Those of the rows and those of the columns."""
     sines = [np.sin(np.radians(grid.lat_edges)) for grid in (source, target)]
     first_turn = int(np.floor((target.lon_edges[0] - source.lon_edges[-1]) / 360))
     last_turn = int(np.ceil((target.lon_edges[-1] - source.lon_edges[0]) / 360))
-    columns = sum(
+    columns = [
         _interval_weights(round_degrees(source.lon_edges + 360 * turn), target.lon_edges)
         for turn in range(first_turn, last_turn + 1)
-    )
-    return _made_whole(_interval_weights(*sines)), _made_whole(columns)
+    ]
+    return _joined([_interval_weights(*sines)]), _joined(columns)
 
 
-def _interval_weights(source_edges: Floats, target_edges: Floats) -> csr_array:
-    from scipy.sparse import csr_array
-
+def _interval_weights(source_edges: Floats, target_edges: Floats) -> WeightList:
     count = len(target_edges) - 1
     first = np.clip(np.searchsorted(target_edges, source_edges[:-1], side="right") - 1, 0, count)
     last = np.clip(np.searchsorted(target_edges, source_edges[1:], side="left"), 0, count)
@@ -55,7 +80,16 @@ def _interval_weights(source_edges: Floats, target_edges: Floats) -> csr_array:
         np.diff(source_edges)[source], np.diff(target_edges)[target]
     )
     weight = overlap[real] / np.diff(source_edges)[source[real]]
-    return csr_array((weight, (source[real], target[real])), (len(source_edges) - 1, count))
+    return WeightList(source[real], target[real], weight)
+
+
+def _joined(lists: Sequence[WeightList]) -> WeightList:
+    """In order, and with one entry for each pair."""
+    source, target, weight = map(np.concatenate, zip(*lists, strict=True))
+    count = int(target.max(initial=0)) + 1
+    pairs, pair = np.unique(source.astype(np.int64) * count + target, return_inverse=True)
+    (source, target), weight = np.divmod(pairs, count), sums_by(pair, weight, len(pairs))
+    return WeightList(source, target, weight / _if_whole(sums_by(source, weight, 0))[source])
 
 
 def polygon_weights(source: PolygonGrid, target: LatLonGrid) -> csr_array:
@@ -65,7 +99,9 @@ def polygon_weights(source: PolygonGrid, target: LatLonGrid) -> csr_array:
     def load() -> csr_array:
         stored = cached_arrays("weights", key, lambda: _polygon_entries(source, target))
         entries = (stored["weight"], stored["target"], stored["first"])
-        return _made_whole(csr_array(entries, (source.size, target.size)))
+        matrix = csr_array(entries, (source.size, target.size))
+        matrix.data /= np.repeat(_if_whole(matrix.sum(axis=1)), np.diff(matrix.indptr))
+        return matrix
 
     key = digest(source.key, target.key, code_digest("core", "regrid"))
     return _polygon_weights.get(key, load)
@@ -98,10 +134,9 @@ def _refuse_double_cover(target: LatLonGrid, cells: Ints) -> None:
         )
 
 
-def shape_weights(source: Shapes, target: LatLonGrid) -> csr_array:
+def shape_weights(source: Shapes, target: LatLonGrid) -> WeightList:
     """Polygons by area, lines by length and multi-points in equal parts."""
     import shapely
-    from scipy.sparse import csr_array
 
     shapes = source.geometries
     dimension = dimensions(shapes)
@@ -111,15 +146,16 @@ def shape_weights(source: Shapes, target: LatLonGrid) -> csr_array:
     vertices, owner = shapely.get_coordinates(shapes[points], return_index=True)
     cell = target.cells_at(vertices[:, 0], vertices[:, 1])
     inside = cell >= 0
-    weight = [by_area.of_owner, by_length.of_owner, 1 / np.bincount(owner)[owner][inside]]
-    rows = [polygons[by_area.owner], lines[by_length.owner], points[owner[inside]]]
-    cells = [by_area.cell, by_length.cell, cell[inside]]
-    entries = (np.concatenate(weight), (np.concatenate(rows), np.concatenate(cells)))
-    return _made_whole(csr_array(entries, (len(shapes), target.size)))
+    share = 1 / np.bincount(owner)[owner][inside]
+    return _joined(
+        [
+            WeightList(polygons[by_area.owner], by_area.cell, by_area.of_owner),
+            WeightList(lines[by_length.owner], by_length.cell, by_length.of_owner),
+            WeightList(points[owner[inside]], cell[inside], share),
+        ]
+    )
 
 
-def _made_whole(weights: csr_array) -> csr_array:
-    """Give the rounding noise of a row back to it, so that none is booked as outside the grid."""
-    sums = weights.sum(axis=1)
-    weights.data /= np.repeat(np.where(sums > 1 - 1e-6, sums, 1), np.diff(weights.indptr))
-    return weights
+def _if_whole(sums: Floats) -> Floats:
+    """Divisors that give a row's rounding noise back to it, so none is booked as off the grid."""
+    return np.where(sums > 1 - 1e-6, sums, 1)

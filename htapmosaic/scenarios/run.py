@@ -144,7 +144,7 @@ class _Writer:
                 incomplete=base.incomplete_sources(output),
             )
             summary = write_accounts(summary, accounts, commit.staged)
-        commit.fresh[output.name] = summary
+        commit.add(summary, base.regions)
         return summary
 
     def _key(self, was: OutputSummary) -> str:

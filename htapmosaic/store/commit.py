@@ -6,10 +6,11 @@ import errno
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from isal import isal_zlib
 
 from htapmosaic.core.atomic import write_whole
 from htapmosaic.core.checksums import is_intact, read_xxh128, remember_xxh128
@@ -18,7 +19,7 @@ from htapmosaic.core.errors import CheckError, InputError
 from htapmosaic.countries.regions import Regions
 from htapmosaic.store.accounts import Accounts
 from htapmosaic.store.layout import LEDGER, MANIFEST, SHARES
-from htapmosaic.store.ledger import LedgerRow, ledger_rows, write_ledger
+from htapmosaic.store.ledger import LEDGER_HEADER, ledger_lines
 from htapmosaic.store.manifest import (
     OutputSummary,
     listed_files,
@@ -37,12 +38,20 @@ class Commit:
         self.earlier = {summary.output: summary for summary in summaries_of(self.previous)}
         self.fresh: dict[str, OutputSummary] = {}
         """By name: the outputs whose files are staged."""
+        self._ledger_parts: dict[str, bytes] = {}
         self._previous_files = update.written() | listed_files(self.previous)
 
     def require_room(self, names: Iterable[str], inputs: Iterable[Path]) -> None:
         """For the outputs' files: none may replace an input, or a file that is not ours."""
         self.update.require_unread(inputs, self._previous_files)
         self.update.require_free([*names, MANIFEST, LEDGER, SHARES], self._previous_files)
+
+    def add(self, summary: OutputSummary, regions: Regions) -> None:
+        """Take a staged output. Its lines of the ledger are made while other jobs still run."""
+        self.fresh[summary.output.name] = summary
+        # Deflated, so that memory hardly grows with the years.
+        lines = self._ledger_lines(summary, self.staged, regions)
+        self._ledger_parts[summary.output.name] = isal_zlib.compress(lines, 1)
 
     def finish(
         self,
@@ -57,8 +66,11 @@ class Commit:
             LEDGER: digest([summary.xxh128[summary.output.accounts_file] for summary in summaries]),
             SHARES: shares_key,
         }
-        rows = self._ledger_rows(summaries, Regions(description["regions"]))
-        writers = {LEDGER: lambda path: write_ledger(path, rows), SHARES: write_shares}
+        regions = Regions(description["regions"])
+        writers = {
+            LEDGER: lambda path: self._write_ledger(summaries, regions, path),
+            SHARES: write_shares,
+        }
         checksums = {name: self.previous["xxh128"].get(name) for name in writers}
         outdated = [
             name
@@ -66,8 +78,8 @@ class Commit:
             if self.previous.get("made_from", {}).get(name) != made_from[name]
             or not is_intact(self.folder / name, checksums[name])
         ]
-        with ThreadPoolExecutor(len(writers)) as pool:
-            list(pool.map(lambda name: writers[name](self.staged / name), outdated))
+        for name in outdated:
+            writers[name](self.staged / name)
         checksums |= {name: read_xxh128(self.staged / name) for name in outdated}
         install += outdated
         outputs = [summary.as_json() for summary in summaries]
@@ -93,14 +105,21 @@ class Commit:
             for name in summary.xxh128.keys() - {accounts}:
                 remember_xxh128(self.folder / name, summary.xxh128[name], self.folder / accounts)
 
-    def _ledger_rows(
-        self, summaries: Sequence[OutputSummary], regions: Regions
-    ) -> Iterator[LedgerRow]:
-        """One output at a time, so that memory does not grow with the years."""
-        for summary in summaries:
-            folder = self.staged if summary.output.name in self.fresh else self.folder
-            stored = json.loads((folder / summary.output.accounts_file).read_bytes())
-            yield from ledger_rows(summary, Accounts.from_json(stored), regions)
+    def _write_ledger(
+        self, summaries: Sequence[OutputSummary], regions: Regions, path: Path
+    ) -> None:
+        with path.open("wb") as stream:
+            stream.write(LEDGER_HEADER)
+            for summary in summaries:
+                if part := self._ledger_parts.get(summary.output.name):
+                    stream.write(isal_zlib.decompress(part))
+                else:
+                    stream.write(self._ledger_lines(summary, self.folder, regions))
+
+    @staticmethod
+    def _ledger_lines(summary: OutputSummary, folder: Path, regions: Regions) -> bytes:
+        stored = json.loads((folder / summary.output.accounts_file).read_bytes())
+        return ledger_lines(summary, Accounts.from_json(stored), regions)
 
 
 @contextmanager

@@ -18,14 +18,8 @@ from htapmosaic.core.window import Window
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.chunks import ChunkIndex, chunk_index
 from htapmosaic.regrid.geometry import areas_m2
-from htapmosaic.store.chunks import (
-    Chunks,
-    define_field,
-    deflate_tiles,
-    new_netcdf,
-    open_for_chunks,
-    shuffling_pays,
-)
+from htapmosaic.store.chunks import define_field, new_netcdf, open_for_chunks
+from htapmosaic.store.deflating import Chunks, MonthsDeflater
 from htapmosaic.store.layout import Output
 
 FLUX_UNITS = "kg m-2 s-1"
@@ -171,11 +165,11 @@ def write_flux_file(
     """
     first = next(months)
     assert first is not None
-    shuffle = surroundings.file.is_shuffled if surroundings else shuffling_pays(first)
+    deflater = MonthsDeflater(first, surroundings.file.is_shuffled if surroundings else None)
     with new_netcdf(path) as dataset:
         dataset.setncatts({"Conventions": "CF-1.8", **attributes, "earth_radius_m": EARTH_RADIUS_M})
         define_coordinates(dataset, grid, output.year)
-        variable = define_field(dataset, output.variable, ("time", "lat", "lon"), shuffle)
+        variable = define_field(dataset, output.variable, ("time", "lat", "lon"), deflater.shuffle)
         variable.setncatts(flux_attributes(output.substance) | {"sector": output.sector})
         variable.grid_mapping = CRS
         dataset.createVariable(CRS, "i4").setncatts(CRS_ATTRIBUTES)
@@ -183,7 +177,7 @@ def write_flux_file(
     with open_for_chunks(path) as store:
         chunks: Chunks = []
         for index, field in enumerate(itertools.chain([first], months)):
-            chunks = chunks if field is None else deflate_tiles(field, shuffle)
+            chunks = chunks if field is None else deflater.chunks(field)
             if surroundings:
                 is_new = surroundings.window.tiles.ravel()
                 copied = surroundings.file.chunks(index + 1, ~is_new)

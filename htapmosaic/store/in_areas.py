@@ -10,7 +10,8 @@ import numpy as np
 from htapmosaic.core.arrays import Bools, Floats, Ints, distinct, ratio, sums_by
 from htapmosaic.core.grids import LatLonGrid
 from htapmosaic.core.reasons import Booking, Why
-from htapmosaic.locate.domains import Domain, Edges, Zones, zones_of
+from htapmosaic.locate.domains import Domain
+from htapmosaic.locate.zones import Edges, Zones, zones_of
 from htapmosaic.regrid.outlines import Area
 from htapmosaic.store.kept import KeptMass
 

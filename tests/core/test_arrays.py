@@ -21,6 +21,6 @@ def test_distinct_values_lead_back_to_the_index(index, spacing):
 def test_runs_look_up_and_sum_as_their_index_would(index):
     table, values = 10.0 ** np.arange(6), np.arange(len(index), dtype=float)
     runs = Runs(index, shape=(6,))
-    assert index[runs.positions(table > 500)].tolist() == index[index > 2].tolist()
+    assert index[runs.where(table > 500)].tolist() == index[index > 2].tolist()
     assert runs.look_up(table).tolist() == table[index].tolist()
     assert runs.sums(values).tolist() == [values[index == n].sum() for n in range(6)]

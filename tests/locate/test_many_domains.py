@@ -9,7 +9,8 @@ from pytest import approx
 
 import htapmosaic
 from htapmosaic.core.grids import LatLonGrid
-from htapmosaic.locate.domains import Domain, Edges, Zones
+from htapmosaic.locate.domains import Domain
+from htapmosaic.locate.zones import Edges, zones_of
 from tests.support.mosaics import World
 
 COUNTRIES = {"AAA": (0, 0, 2, 2), "BBB": (2, 0, 4, 2)}
@@ -74,8 +75,8 @@ def test_domains_that_take_everything_make_one_zone_each():
     rows = [Domain((0, n, 11, n + 1)) for n in range(1, 11, 2)]
     domains = (*rows, *(Domain((n, 0, n + 1, 11)) for n in range(1, 11, 2)))
     grid = LatLonGrid.regular((0, 0, 11, 11), 1)
-    assert len(Zones(grid, Edges(domains)).domains) == 1 + 10 + 25
-    assert len(Zones(grid, Edges(domains, final=frozenset(domains))).domains) == 1 + 10
+    assert len(zones_of(grid, Edges(domains)).domains) == 1 + 10 + 25
+    assert len(zones_of(grid, Edges(domains, final=frozenset(domains))).domains) == 1 + 10
 
 
 def test_domains_meet_at_180_degrees():

@@ -29,7 +29,7 @@ def untiled(field):
     st.integers(0, 3),
     st.integers(0, 2**32),
 )
-def test_lists_that_overlap_repeat_and_move_add_up(shape, annual_lists, seed):
+def test_lists_that_overlap_repeat_and_move_add_up(either_way, shape, annual_lists, seed):
     rng = np.random.default_rng(seed)
     grid = LatLonGrid.regular((0, 0, shape[1] / 4, shape[0] / 4), 0.25)
 

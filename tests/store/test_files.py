@@ -5,7 +5,6 @@ import json
 import pickle
 import subprocess
 import sys
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,16 +18,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import htapmosaic
-from htapmosaic.core.tiles import TiledField, Tiling
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.chunks import chunk_index
-from htapmosaic.store.chunks import (
-    define_field,
-    deflate_field,
-    new_netcdf,
-    open_for_chunks,
-    shuffling_pays,
-)
+from htapmosaic.store.chunks import define_field, new_netcdf, open_for_chunks
+from htapmosaic.store.deflating import deflate_field
 from htapmosaic.store.mosaic import Mosaic
 from tests.support.mosaics import World, file_kg
 from tests.support.tools import run_tool
@@ -140,24 +133,6 @@ def test_chunks_read_back_bit_for_bit(tmp_path_factory, rows, columns, empty_par
         store.write("field", deflate_field(field, shuffle))
     with netCDF4.Dataset(path) as dataset:
         assert dataset["field"][:].data.tobytes() == field.tobytes()
-
-
-def test_only_smooth_fields_are_shuffled():
-    rng = np.random.default_rng(0)
-    tiling, filled = Tiling((360, 720)), np.ones(4, bool)
-    smooth = (1e-12 * np.exp(rng.normal(0, 0.01, tiling.shape).cumsum(axis=2))).astype("f4")
-    sparse = smooth * (rng.random(smooth.shape) < 0.03)
-    assert shuffling_pays(TiledField(tiling, smooth, filled))
-    assert not shuffling_pays(TiledField(tiling, sparse, filled))
-
-
-def test_noise_is_stored_as_it_is_and_an_even_field_is_deflated():
-    noise = np.random.default_rng(0).lognormal(-25, 2, (180, 360)).astype("f4")
-    ((_, chunk),) = deflate_field(noise, shuffle=False)
-    assert zlib.decompress(chunk) == noise.tobytes()
-    assert len(chunk) == 2 + 4 * 5 + noise.nbytes + 4  # the header, four blocks and the checksum
-    ((_, chunk),) = deflate_field(np.full_like(noise, 1.2345e-12), shuffle=False)
-    assert len(chunk) < noise.nbytes / 50
 
 
 def test_threads_write_and_index_files_side_by_side(tmp_path):

@@ -25,7 +25,8 @@ from htapmosaic.exporting.netcdf_files import (
     written_netcdf,
 )
 from htapmosaic.exporting.plain_fields import PlainFile, plain_files
-from htapmosaic.store.chunks import define_field, deflate_field, new_netcdf, open_for_chunks
+from htapmosaic.store.chunks import define_field, new_netcdf, open_for_chunks
+from htapmosaic.store.deflating import deflate_field
 from htapmosaic.store.flux_file import FLUX_UNITS
 
 TAKES = ("period",)

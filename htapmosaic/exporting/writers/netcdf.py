@@ -23,7 +23,8 @@ from htapmosaic.exporting.netcdf_files import (
     written_netcdf,
 )
 from htapmosaic.exporting.plain_fields import MASS_UNIT, PlainEmissions, PlainFile
-from htapmosaic.store.chunks import define_field, deflate_field, new_netcdf, open_for_chunks
+from htapmosaic.store.chunks import define_field, new_netcdf, open_for_chunks
+from htapmosaic.store.deflating import deflate_field
 from htapmosaic.store.flux_file import flux_attributes
 from htapmosaic.store.layout import variable_name
 

@@ -1,4 +1,4 @@
-"""Inflates a NetCDF-4 variable's chunks with isal, outside the library and its lock."""
+"""Inflates a NetCDF-4 variable's chunks with libdeflate, outside the library and its lock."""
 
 from __future__ import annotations
 
@@ -11,21 +11,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import IO, Any
 
+import deflate
 import numpy as np
-from isal import igzip_lib
 
-from htapmosaic.core.arrays import Ints
 from htapmosaic.core.layers import Cutout
 from htapmosaic.core.netcdf_lock import NETCDF_LOCK
 from htapmosaic.read.files import InputFile
 from htapmosaic.read.netcdf.dataset import damaged
-from htapmosaic.read.netcdf.patches import Patch, row_spans
+from htapmosaic.read.netcdf.patches import Patch, nonzero_patches, unshuffled
 
 Box = tuple[range, ...]
 
 _DEFLATE, _SHUFFLE = 1, 2
-_SPARSE_RATIO = 15
-_InflateError: Any = igzip_lib.IsalError  # its type stub does not say that it is an exception
+# Only a chunk that deflates this well can be all zeros.
+_SPARSE_RATIO = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,31 +42,23 @@ class ChunkIndex:
 
     def read(self, box: Box) -> np.ndarray:
         """The stored values of a box."""
-        values = np.zeros([len(span) for span in box], self._native)
-        for leading, patch in self.patches(box):
-            (row, column), (height, width) = patch.corner, patch.shape
-            target = values[leading][row : row + height, column : column + width]
-            if patch.at is None:
-                target[...] = patch.values.reshape(patch.shape)
-            else:
-                target[np.divmod(patch.at, width)] = patch.values
+        values = np.zeros([len(span) for span in box], self.dtype.newbyteorder("="))
+        for in_box, planes in self._chunks(box):
+            values[in_box] = unshuffled(planes).view(self.dtype)
         return values
 
     def patches(self, box: Box) -> Iterator[tuple[tuple[int, ...], Patch]]:
-        """All of a box but some of its zeros, in patches of the last two dimensions.
+        """All of a box but its zeros, in patches of the last two dimensions.
 
-        Each comes with its index on the others. Indices and corners count from the box's start.
+        Each comes with its index on the others. Indices and positions count from the box's start.
         """
-        for origin, content, is_sparse in self._chunks(box):
-            in_box, in_chunk = self._overlap(box, origin)
-            content = content[:, *in_chunk]
-            row, column = (span.start for span in in_box[-2:])
-            for depth in np.ndindex(content.shape[1:-2]):
+        width = len(box[-1])
+        for in_box, planes in self._chunks(box):
+            first = in_box[-2].start * width + in_box[-1].start
+            for depth in np.ndindex(planes.shape[1:-2]):
                 leading = tuple(span.start + at for span, at in zip(in_box, depth, strict=False))
-                for rows in row_spans(content.shape):
-                    planes = content[:, *depth, rows]
-                    values, at = self._values(planes.reshape(len(planes), -1), is_sparse)
-                    yield leading, Patch((row + rows.start, column), planes.shape[1:], values, at)
+                for patch in nonzero_patches(planes[:, *depth], self.dtype, first, width):
+                    yield leading, patch
 
     def deflated(self, stream: IO[bytes], origin: tuple[int, ...]) -> bytes:
         """The stored bytes of one chunk, from the open file."""
@@ -78,14 +69,10 @@ class ChunkIndex:
     def values(self, deflated: bytes) -> np.ndarray:
         """All of one chunk, flat."""
         planes = self._inflated(deflated).reshape(self.dtype.itemsize if self.shuffled else 1, -1)
-        return self._values(planes, is_sparse=False)[0]
+        return unshuffled(planes).view(self.dtype)
 
-    @property
-    def _native(self) -> np.dtype:
-        return self.dtype.newbyteorder("=")
-
-    def _chunks(self, box: Box) -> Iterator[tuple[tuple[int, ...], np.ndarray, bool]]:
-        """The origin and content of those that are not all zeros, and whether most is alike.
+    def _chunks(self, box: Box) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
+        """For those that are not all zeros: their part of the box, and its content.
 
         Shuffling stores all first bytes, then all second ones. The content has a first dimension
         for these planes, of length 1 if it holds whole values.
@@ -97,23 +84,21 @@ class ChunkIndex:
         for axis, is_wanted in enumerate(self.cutout or (), -2):
             size = self.chunk_shape[axis]
             starts[axis] = [at for at in starts[axis] if is_wanted[at : at + size].any()]
-        empty_chunks: set[bytes] = set()  # most of the globe is sea, and its chunks are alike
+        empty_chunks: list[bytes] = []  # most of the globe is sea, and its chunks are alike
         with self.file.local_path().open("rb", buffering=0) as stream:
             for origin in itertools.product(*starts):
                 if origin not in self.extents:
-                    fill = np.array(self.fill, self.dtype)
-                    yield origin, np.broadcast_to(fill, (1, *self.chunk_shape)), False
+                    content = np.broadcast_to(np.array(self.fill, self.dtype), self.chunk_shape)
+                elif (deflated := self.deflated(stream, origin)) in empty_chunks:
                     continue
-                deflated = self.deflated(stream, origin)
-                is_sparse = len(deflated) * _SPARSE_RATIO < self._chunk_bytes
-                if is_sparse and deflated in empty_chunks:
-                    continue
-                content = self._inflated(deflated)
-                if is_sparse and not content.max():
-                    empty_chunks.add(deflated)
-                    continue
-                content = content if self.shuffled else content.view(self.dtype)
-                yield origin, content.reshape(-1, *self.chunk_shape), is_sparse
+                else:
+                    content = self._inflated(deflated)
+                    if len(deflated) * _SPARSE_RATIO < len(content) and not content.max():
+                        empty_chunks.append(deflated)
+                        continue
+                    content = content if self.shuffled else content.view(self.dtype)
+                in_box, in_chunk = self._overlap(box, origin)
+                yield in_box, content.reshape(-1, *self.chunk_shape)[:, *in_chunk]
 
     def _overlap(
         self, box: Box, origin: tuple[int, ...]
@@ -130,34 +115,13 @@ class ChunkIndex:
         return math.prod(self.chunk_shape) * self.dtype.itemsize
 
     def _inflated(self, deflated: bytes) -> np.ndarray:
-        inflater = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)
         try:
-            content = inflater.decompress(deflated, self._chunk_bytes + 1)
-        except _InflateError as error:
+            content = deflate.zlib_decompress(deflated, self._chunk_bytes)
+        except deflate.DeflateError as error:
             raise damaged(self.file, "a block of values cannot be inflated") from error
-        if len(content) != self._chunk_bytes or not inflater.eof:
+        if len(content) != self._chunk_bytes:
             raise damaged(self.file, "a block of values has the wrong length")
         return np.frombuffer(content, np.uint8)
-
-    def _values(self, planes: np.ndarray, is_sparse: bool) -> tuple[np.ndarray, Ints | None]:
-        """All of them, or those that are not zero and their positions."""
-        at = None
-        if len(planes) > 1:
-            if is_sparse:
-                filled = np.flatnonzero(np.bitwise_or.reduce(planes) != 0)
-                if 2 * len(filled) < planes.shape[1]:  # else it is full of a fill value
-                    planes, at = planes.take(filled, axis=1), filled
-            planes = _unshuffled(planes)
-        return planes.view(self.dtype).reshape(-1).astype(self._native, copy=False), at
-
-
-def _unshuffled(planes: np.ndarray) -> np.ndarray:
-    """By widening and shifting, which are vectorised, unlike a strided copy."""
-    words = planes[-1].astype(f"<u{len(planes)}")
-    for plane in planes[-2::-1]:
-        words <<= 8
-        words |= plane
-    return words
 
 
 def chunk_index(file: InputFile, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:

@@ -70,9 +70,12 @@ class Encoding:
         for patch in patches:
             values, unwritten = self._decoded(patch.values)
             all_unwritten += unwritten
-            chosen = np.flatnonzero(np.abs(values) > 0)
-            positions.append(patch.positions(chosen, shape[1]))
-            found.append(values if len(chosen) == len(values) else values.take(chosen))
+            at = patch.at
+            if isinstance(at, int) or not values.min() > 0:
+                chosen = np.flatnonzero(np.abs(values) > 0)
+                at, values = patch.positions(chosen), values.take(chosen)
+            positions.append(at)
+            found.append(values)
         _require_written(all_unwritten, math.prod(shape))
         self._check_range(values := np.concatenate(found))
         return np.concatenate(positions), values

@@ -10,9 +10,11 @@ import numpy as np
 
 from htapmosaic.core import limits
 from htapmosaic.core.arrays import Floats, Ints, sums_by
+from htapmosaic.core.digests import digest
 from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Grid, LatLonGrid, ProjectedGrid, unit_vectors
 from htapmosaic.core.layers import Cutout
+from htapmosaic.core.memo import Memo
 from htapmosaic.read.netcdf import axes, projection
 from htapmosaic.read.netcdf.axes import Axis, Coordinate
 from htapmosaic.read.netcdf.coordinates import (
@@ -27,6 +29,7 @@ from htapmosaic.read.netcdf.dataset import numbers, text_attribute
 
 POSITIONS = {"centre": (0.5, 0.5), "south-west": (0.0, 0.0), "north-west": (0.0, 1.0)}
 _SET_POSITION = 'Set `options = { position = "south-west" }`, or "north-west" or "centre".'
+_known: Memo[Placement] = Memo(budget=16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +148,14 @@ def _bounds(variable: Any, corners: int = 2) -> Floats | None:
 
 
 def _on_meridians(
+    dimensions: tuple[str, str], lon: Coordinate, lat: Coordinate, position: str | None
+) -> Placement:
+    """Remembered, since the hundreds of files of an inventory have the same axes."""
+    arguments = (dimensions, lon, lat, position)
+    return _known.get(digest(*arguments), lambda: _place_on_meridians(*arguments))
+
+
+def _place_on_meridians(
     dimensions: tuple[str, str], lon: Coordinate, lat: Coordinate, position: str | None
 ) -> Placement:
     warnings: tuple[str, ...] = ()

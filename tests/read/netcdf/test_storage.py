@@ -96,7 +96,7 @@ ENCODINGS = {
     seed=st.integers(0, 2**32),
 )
 def test_every_value_reaches_its_cell_however_it_is_stored(
-    tmp_path, monkeypatch, encoding, emitting_part, chunks, shuffle, changes, seed
+    either_way, tmp_path, monkeypatch, encoding, emitting_part, chunks, shuffle, changes, seed
 ):
     monkeypatch.setattr("htapmosaic.read.netcdf.patches._PATCH_VALUES", 500)
     rng, (dtype, nothing, attributes) = np.random.default_rng(seed), ENCODINGS[encoding]

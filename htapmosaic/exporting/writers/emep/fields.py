@@ -26,7 +26,7 @@ from htapmosaic.exporting.spool import Spool
 from htapmosaic.exporting.threads import threaded_map
 from htapmosaic.exporting.writers.emep.countries import codes_of
 from htapmosaic.exporting.writers.emep.sectors import Release, stated_releases, usual_release
-from htapmosaic.store.chunks import Chunks
+from htapmosaic.store.deflating import Chunks
 from htapmosaic.store.layout import Output
 
 # NEmis_source_ijMAX, and the cells of the model's usual global grid.

@@ -31,7 +31,8 @@ from htapmosaic.exporting.writers.hemco.globe import Globe, new_coards
 from htapmosaic.exporting.writers.hemco.levels import Levels, levels_of
 from htapmosaic.exporting.writers.hemco.stock import Stock
 from htapmosaic.exporting.writers.hemco.timing import Timing, Timings
-from htapmosaic.store.chunks import Chunks, open_for_chunks
+from htapmosaic.store.chunks import open_for_chunks
+from htapmosaic.store.deflating import Chunks
 from htapmosaic.store.layout import Output
 
 # The file and the configuration must spell it alike, and the configuration allows no blanks.

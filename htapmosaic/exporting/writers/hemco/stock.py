@@ -27,7 +27,8 @@ from htapmosaic.exporting.writers.hemco.globe import Globe, new_coards
 from htapmosaic.locate.domains import Domain, cover
 from htapmosaic.sectors.categories import emitting
 from htapmosaic.sectors.splitting import published_shares
-from htapmosaic.store.chunks import define_field, deflate_field, open_for_chunks
+from htapmosaic.store.chunks import define_field, open_for_chunks
+from htapmosaic.store.deflating import deflate_field
 from htapmosaic.store.layout import Output
 
 Reach = tuple[str, Domain]
