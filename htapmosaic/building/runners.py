@@ -106,6 +106,7 @@ def run_locally(tasks: Sequence[Task], folder: Path, crew: Crew) -> Generator[Ou
             yield summary
     finally:
         stop.set()
+        relief.close()
         pool.shutdown(wait=False, cancel_futures=True)
         crew.close()
         pool.shutdown()
