@@ -35,7 +35,8 @@ class Fates:
         for rank, claim in enumerate(self._higher):
             if self._within is None or self._within.may_meet(claim.domain):
                 self._ranks.setdefault(claim.domain, []).append(rank)
-        self._domains_in: dict[str, list[Domain]] = {}
+        self._on_country: dict[str, tuple[int, ...]] = {}
+        self._domains_of: dict[tuple[int, ...], tuple[Domain, ...]] = {}
         self._chosen: dict[object, list[Fate]] = {}
         self._shares: dict[object, SplitShares] = {}
         self.taken_whole: dict[tuple[str, tuple[str, ...]], list[str]] = {}
@@ -52,12 +53,12 @@ class Fates:
         )
         return Edges(tuple(self._ranks), self._within, final)
 
-    def domains_in(self, country: str) -> list[Domain]:
+    def domains_in(self, country: str) -> tuple[Domain, ...]:
         """Those whose edges matter in this country."""
-        if country not in self._domains_in:
+        if (ranks := self._ranks_on(country)) not in self._domains_of:
             higher = (claim.domain for claim in self._claims_in(country, self._ranks))
-            self._domains_in[country] = list(dict.fromkeys(filter(None, (self._within, *higher))))
-        return self._domains_in[country]
+            self._domains_of[ranks] = tuple(dict.fromkeys(filter(None, (self._within, *higher))))
+        return self._domains_of[ranks]
 
     def forget(self, country: str) -> None:
         """As if nothing had been asked about it."""
@@ -122,11 +123,17 @@ class Fates:
             return [(categories, EXCLUDED, reason)]
         if record.exclusion or (self._within and self._within not in zone):
             return [(categories, EXCLUDED, record.exclusion or Reason(Why.BEYOND_OWN_DOMAIN))]
-        higher = [claim for claim in self._higher if country in claim.countries]
-        if (key := (zone, *map(id, higher))) not in self._chosen:
-            here = self._claims_in(country, zone)
+        if (key := (zone, self._ranks_on(country))) not in self._chosen:
+            higher, here = [self._higher[rank] for rank in key[1]], self._claims_in(country, zone)
             self._chosen[key] = choose(categories, higher, here, self._why_kept)
         return self._chosen[key]
+
+    def _ranks_on(self, country: str) -> tuple[int, ...]:
+        """The positions of the higher claims on the country. Most countries have the same."""
+        if country not in self._on_country:
+            ranks = (n for n, claim in enumerate(self._higher) if country in claim.countries)
+            self._on_country[country] = tuple(ranks)
+        return self._on_country[country]
 
     def _claims_in(self, country: str, domains: Iterable[Domain]) -> list[Claim]:
         """The higher claims on the country that have one of these domains, the highest first."""

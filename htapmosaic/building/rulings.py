@@ -61,11 +61,16 @@ class Rulings:
         return found
 
     def _domains_key(self, country: str) -> str:
-        return _short_digest(tuple(map(_short_digest, self._fates.domains_in(country))))
+        return _digest_of_domains(self._fates.domains_in(country))
 
     def _fates_key(self, country: str) -> str:
         profile = self._profiles.get(country) if self._profiles else None
         return _short_digest((tuple(sorted(self._given[country].items())), profile))
+
+
+@lru_cache(maxsize=4096)
+def _digest_of_domains(domains: tuple[Domain, ...]) -> str:
+    return _short_digest(tuple(map(_short_digest, domains)))
 
 
 @lru_cache(maxsize=4096)

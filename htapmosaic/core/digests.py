@@ -8,9 +8,10 @@ import json
 from collections.abc import Mapping, Set
 from enum import Enum
 from functools import cache
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 import numpy as np
+import xxhash
 
 from htapmosaic.core.resources import PACKAGE_FOLDER
 from htapmosaic.core.version import __version__
@@ -47,14 +48,14 @@ def _compared_fields(kind: type) -> list[str]:
     return [field.name for field in fields if field.compare]
 
 
-@cache
 def code_digest(*subpackages: str) -> str:
     """A checksum of the source of these sub-packages, so that no result outlives its code."""
-    content = hashlib.sha256(__version__.encode())
-    for name in subpackages:
-        found = sorted(PACKAGE_FOLDER.glob(name if name.endswith(".py") else f"{name}/**/*.py"))
-        found += PACKAGE_FOLDER.glob(f"{name}/*.c")
-        assert found, f"there is no sub-package {name}"
-        for path in found:
-            content.update(path.read_bytes())
-    return content.hexdigest()[:32]
+    return "".join(map(_source_digest, subpackages))
+
+
+@cache
+def _source_digest(name: str) -> str:
+    patterns = [name] if name.endswith(".py") else [f"{name}/**/*.py", f"{name}/*.c"]
+    found = sorted(path for pattern in patterns for path in PACKAGE_FOLDER.glob(pattern))
+    assert found, f"there is no sub-package {name}"
+    return xxhash.xxh3_64_hexdigest(b"".join([__version__.encode(), *map(Path.read_bytes, found)]))

@@ -228,7 +228,13 @@ def _joined(
     }
     if empty := [code for code, shape in polygons.items() if shape.is_empty]:
         raise InputError(f"{listing(empty)} has no polygon", "Boundaries must be areas.", path)
-    return polygons, {code: _attributes(columns, own) for code, own in features_of.items()}
+    known = {
+        ours: columns[column]
+        for ours, theirs in _natural_earth()["attributes"].items()
+        for column in columns
+        if _same(column, theirs) or _same(column, ours)
+    }
+    return polygons, {code: _attributes(known, own) for code, own in features_of.items()}
 
 
 def _provinces_as_countries(codes: Mapping[str, Any], path: Path) -> list[str]:
@@ -311,12 +317,7 @@ def _remove_overlaps(polygons: dict[str, Any], path: Path) -> list[str]:
 
 def _attributes(columns: Mapping[str, Any], features: list[int]) -> dict[str, Any]:
     """Figures are added over a country's features; the most populous gives name and years."""
-    wanted = {
-        ours: [columns[column][number] for number in features]
-        for ours, theirs in _natural_earth()["attributes"].items()
-        for column in columns
-        if _same(column, theirs) or _same(column, ours)
-    }
+    wanted = {name: [column[number] for number in features] for name, column in columns.items()}
     names = wanted.pop("name", None)
     figures = {key: [_positive(value) for value in values] for key, values in wanted.items()}
     main = int(np.argmax(figures.get("population", [0])))

@@ -43,8 +43,9 @@ def split_of(record: Record, groups: Groups, records: Iterable[Record]) -> Split
     candidates = (
         other
         for other in records
-        if other.source != record.source
-        and (other.substance, other.derived_from) == (substance, "")
+        if other.substance == substance
+        and other.source != record.source
+        and not other.derived_from
         and not named.isdisjoint(other.categories)
     )
     others: list[Record] = []

@@ -26,7 +26,6 @@ Names = Mapping[str, str | Sequence[str]]
 
 
 @lru_cache(4096)
-@lru_cache(4096)
 def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
