@@ -38,19 +38,21 @@ class MonthsDeflater:
 
     def __init__(self, first: TiledField, shuffle: bool | None = None) -> None:
         """`shuffle` is given if the variable has it settled."""
+        self.shuffle, self._by_words = bool(shuffle), None
+        is_large = first.filled.sum() * first.tiles[0].size >= _CELLS_WORTH_A_CODE
+        may_be_by_words = is_large and kernels.are_compiled()
+        if shuffle or not (shuffle is None or may_be_by_words):
+            return
         sample = _some_rows(first)
         plain = _size(deflate_field(sample, shuffle=False))
         if shuffle is None:
-            shuffle = _size(deflate_field(sample, shuffle=True)) < _SHUFFLED_BELOW * plain
-        self.shuffle, self._by_words = shuffle, None
-        is_large = first.filled.sum() * first.tiles[0].size >= _CELLS_WORTH_A_CODE
-        if kernels.are_compiled() and is_large and not shuffle:
+            self.shuffle = _size(deflate_field(sample, shuffle=True)) < _SHUFFLED_BELOW * plain
+        if may_be_by_words and not self.shuffle:
             self._by_words = WordDeflater(sample)
             if _size(self.chunks(TiledField.of(sample))) > _BY_WORDS_BELOW * plain:
                 self._by_words = None
 
     def chunks(self, field: TiledField) -> Chunks:
-        """The next call may reuse their memory."""
         tiling = field.tiling
         if self._by_words is None:
             return _deflated(tiling, field.tiles, field.filled, self.shuffle)

@@ -53,25 +53,22 @@ class WordDeflater:
         ]
         self._match_codes = np.concatenate(matches)
         self._end_code = codes[_END_OF_BLOCK][0] << _LENGTH_BITS | lengths[_END_OF_BLOCK]
-        self._buffer = np.empty(0, np.uint8)
 
     def deflate(self, field: TiledField) -> list[memoryview]:
-        """Each tile's zlib stream, or nothing for one without spans. The next call reuses them."""
+        """Each tile's zlib stream, or nothing for one without spans."""
         count, height, width = field.tiles.shape
         assert width == self._width
         # At worst each value takes 52 bits, and so does the first zero after each span.
         values = int(np.abs(np.diff(field.spans)).sum()) + 2 * len(field.spans)
         room = 7 * values + count * (len(self._header) + height * width // 16 + 64)
-        if len(self._buffer) < room:
-            self._buffer = np.empty(room, np.uint8)
-        ends = np.empty(count, np.int64)
+        buffer, ends = np.empty(room, np.uint8), np.empty(count, np.int64)
         kernels.run(
             "deflate_tiles",
             *(field.tiles, count, height * width, width, field.spans, len(field.spans)),
             *(self._header, self._header_bits, self._pair_codes, self._match_codes, self._end_code),
-            *(self._buffer, ends),
+            *(buffer, ends),
         )
-        return [self._buffer.data[first:stop] for first, stop in pairwise([0, *ends.tolist()])]
+        return [buffer.data[first:stop] for first, stop in pairwise([0, *ends.tolist()])]
 
 
 def _frequencies(words: np.ndarray) -> Floats:
