@@ -135,13 +135,32 @@ def mass_in(
     cells: Ints, flux: Callable[[int, slice, slice], np.ndarray], grid: LatLonGrid, year: int
 ) -> Callable[[int], Floats]:
     """From a function that reads a month's rows and columns, one for these cells' kilograms."""
-    if not len(cells):
-        return lambda _: np.zeros(0)
-    row, column = grid.rows_and_columns(cells)
-    rows, columns = (slice(int(own.min()), int(own.max()) + 1) for own in (row, column))
-    within = (row - rows.start) * (columns.stop - columns.start) + column - columns.start
-    area_m2, seconds = areas_m2(grid, cells), month_seconds(year)
-    return lambda month: flux(month, rows, columns).take(within) * area_m2 * seconds[month - 1]
+    area_m2, seconds, boxes = areas_m2(grid, cells), month_seconds(year), list(_boxes(cells, grid))
+
+    def kg(month: int) -> Floats:
+        found = np.empty(len(cells), np.float32)
+        for entries, rows, columns, within in boxes:
+            found[entries] = flux(month, rows, columns).take(within)
+        return found * area_m2 * seconds[month - 1]
+
+    return kg
+
+
+def _boxes(cells: Ints, grid: LatLonGrid) -> Iterator[tuple[Ints, slice, slice, Ints]]:
+    """Boxes around neighbouring tiles with any of the cells, so that no other tile is inflated.
+
+    Each has the entries of `cells` that lie in it, its rows and columns, and their places in it.
+    """
+    (row, column), (height, width) = grid.rows_and_columns(cells), Tiling(grid.shape).tile_shape
+    # A gap at the end of each row of tiles keeps its boxes from running on into the next.
+    tile = row // height * (grid.shape[1] // width + 2) + column // width
+    starts_a_box = np.diff(np.bincount(tile).astype(bool).astype(int), prepend=0) == 1
+    box = np.cumsum(starts_a_box, dtype=np.int16).take(tile)
+    for entries in np.split(np.argsort(box, kind="stable"), np.cumsum(np.bincount(box)))[1:-1]:
+        y, x = row.take(entries), column.take(entries)
+        rows, columns = (slice(int(own.min()), int(own.max()) + 1) for own in (y, x))
+        within = (y - rows.start) * (columns.stop - columns.start) + x - columns.start
+        yield entries, rows, columns, within
 
 
 class Surroundings(NamedTuple):

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints, distinct, sums_by
+from htapmosaic.core.arrays import Bools, Floats, Ints, distinct, sums_by
 from htapmosaic.core.grids import Points
 from htapmosaic.core.layers import Heights, Masses
 from htapmosaic.core.periods import ALL_MONTHS
@@ -74,20 +75,29 @@ def kept_mass(
         return replace(kept, kg=lambda month: year_kg * shares[month - 1].take(origin))
 
     cells, slot = distinct(kept.cell[len(year_kg) :])
+    slot, origin = slot.astype(np.intp), origin.astype(np.intp)  # as `take` needs them each month
     beside = np.flatnonzero(np.isin(kept.cell[: len(year_kg)], cells, kind="table"))
     slot_beside, file_kg = np.searchsorted(cells, kept.cell[beside]), in_file(cells)
     sizes = [len(group.masses.kg) for group in monthly]
 
+    @cache
+    def emitting(in_groups: tuple[bool, ...]) -> tuple[Bools, Ints]:
+        """The monthly entries that have a month, and those of them that share their cell."""
+        is_emitting = np.repeat(in_groups, sizes)
+        is_shared = np.bincount(slot[is_emitting], minlength=len(cells)) > 1
+        return is_emitting, np.flatnonzero(is_emitting & is_shared.take(slot))
+
     def kg(month: int) -> Floats:
-        annual_kg, whole = year_kg * shares[month - 1].take(origin), file_kg(month)
-        rest = whole - sums_by(slot_beside, annual_kg[beside], len(cells))
-        is_emitting = np.repeat([month in (group.months or ()) for group in monthly], sizes)
-        monthly_kg = (rest * (rest > _ROUNDING * whole)).take(slot) * is_emitting
+        found, whole = np.zeros(len(kept.cell)), file_kg(month)
+        annual_kg, monthly_kg = found[: len(year_kg)], found[len(year_kg) :]
+        np.multiply(year_kg, shares[month - 1].take(origin), out=annual_kg)
+        rest = whole - sums_by(slot_beside, annual_kg.take(beside), len(cells))
+        is_emitting, shared = emitting(tuple(month in (group.months or ()) for group in monthly))
+        np.multiply((rest * (rest > _ROUNDING * whole)).take(slot), is_emitting, out=monthly_kg)
         # Where monthly entries share a cell, the table has each one's month, in the same order.
         if own := sorted((g for g in groups if g.month == month), key=lambda group: group.number):
-            is_shared = np.bincount(slot[is_emitting], minlength=len(cells)) > 1
-            monthly_kg[is_emitting & is_shared[slot]] = np.concatenate([g.masses.kg for g in own])
-        return np.concatenate([annual_kg, monthly_kg])
+            monthly_kg[shared] = np.concatenate([group.masses.kg for group in own])
+        return found
 
     return replace(kept, kg=kg)
 
