@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 
 from benchmarks import against_cdo, everyday, exports, reading_text, regridding, scaling, small_jobs
+from htapmosaic.core import kernels
 from htapmosaic.core.resources import PACKAGE_FOLDER
 
 PARTS = {
@@ -36,6 +37,7 @@ def main() -> None:
     os.environ["HTAPMOSAIC_CACHE"] = str(work / "cache")
     # As pip does when it installs. Else each process might compile the package for itself.
     compileall.compile_dir(PACKAGE_FOLDER, quiet=1)
+    print(f"The kernels are {'' if kernels.are_compiled() else 'NOT '}compiled.")
     for name in arguments.parts or PARTS:
         print(f"\n== {name}", flush=True)
         PARTS[name](work)

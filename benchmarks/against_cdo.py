@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import json
+import math
+import os
 import shutil
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import timeit
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
+import deflate
 import h5py
 import netCDF4
 import numpy as np
-from isal import igzip_lib, isal_zlib
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from benchmarks import cdo_script, workloads
 from benchmarks.measure import CORES, clean_build_cost, cost_of, folder_mb, median_of
 from htapmosaic.building.schedule import make_schedule
 from htapmosaic.building.tasks import Task
+from htapmosaic.core.tiles import TiledField
+from htapmosaic.store.deflating import MonthsDeflater
 from htapmosaic.store.mosaic import Mosaic
 
 FOUR_FILES = ("ENERGY", "INDUSTRY", "TRANSPORT", "RESIDENTIAL")
@@ -41,6 +46,8 @@ def run(work: Path, workload: str, sectors_of_nox: Sequence[str] = ()) -> None:
     cold = clean_build_cost(recipe, ours)
     warm = median_of(3, lambda: clean_build_cost(recipe, ours))
     print(f"{len(tasks)} files on {CORES} cores. Ours: warm {warm}; cold {cold}", flush=True)
+    with patch.dict(os.environ, HTAPMOSAIC_NO_KERNELS="1"):
+        print(f"Without the compiled kernels: {clean_build_cost(recipe, ours)}")
     print(f"Memory with four jobs: {clean_build_cost(recipe, ours, jobs=4).peak_gib:.2f} GiB")
 
     shutil.rmtree(theirs, ignore_errors=True)
@@ -58,7 +65,7 @@ def run(work: Path, workload: str, sectors_of_nox: Sequence[str] = ()) -> None:
         f"Size: {folder_mb(ours, '*.nc') / cdo_mb:.2f} times CDO's {cdo_mb:.0f} MB; "
         f"{folder_mb(ours) / cdo_mb:.2f} with the ledger and the details"
     )
-    floor = floor_seconds(tasks, ours)
+    floor = floor_seconds(tasks, Mosaic.open(ours))
     print(f"Floor: {floor:.1f} s, {floor / warm.seconds:.0%} of the warm build")
     difference = largest_difference(Mosaic.open(ours), theirs, countries)
     print(f"Largest relative difference away from borders and coasts: {difference:.1e}")
@@ -86,30 +93,30 @@ def largest_difference(mosaic: Mosaic, theirs: Path, countries: Sequence[str]) -
     return largest
 
 
-def floor_seconds(tasks: Sequence[Task], ours: Path) -> float:
-    """The time, on all cores, only to inflate the inputs and deflate the outputs."""
+def floor_seconds(tasks: Sequence[Task], mosaic: Mosaic) -> float:
+    """The time only to inflate the inputs and deflate the outputs, if all cores shared it evenly.
 
-    def timed(job: Callable[[bytes], object], chunks: list[bytes]) -> float:
-        started = time.perf_counter()
-        list(pool.map(lambda n: sum(1 for _ in map(job, chunks[n::CORES])), range(CORES)))
-        return time.perf_counter() - started
-
-    def deflate(content: bytes) -> bytes:
-        return igzip_lib.compress(content, 1, igzip_lib.COMP_ZLIB, igzip_lib.MEM_LEVEL_SMALL)
-
-    inflate = partial(isal_zlib.decompress, bufsize=2**18)
-    inputs = {record.reading.file.path for task in tasks for record in task.records}
-    # Equal chunks count once, as in a build.
-    with ThreadPoolExecutor(CORES) as pool:
-        return sum(timed(inflate, list(set(_chunks(path)))) for path in inputs) + sum(
-            timed(deflate, list(map(inflate, set(_chunks(ours / task.output.file)))))
-            for task in tasks
-        )
+    Equal chunks and equal months count once, as in a build.
+    """
+    seconds = 0.0
+    for path in {record.reading.file.path for task in tasks for record in task.records}:
+        chunks, started = set(_chunks(path)), time.perf_counter()
+        for chunk, size in chunks:
+            deflate.zlib_decompress(chunk, size)
+        seconds += time.perf_counter() - started
+    for output in mosaic.outputs:
+        january, july = (mosaic.flux(output, month) for month in (1, 7))
+        deflater = MonthsDeflater(field := TiledField.of(january))
+        months = 1 if np.array_equal(january, july) else 12
+        seconds += timeit.timeit(partial(deflater.chunks, field), number=months)
+    return seconds / CORES
 
 
-def _chunks(path: Path) -> Iterator[bytes]:
+def _chunks(path: Path) -> Iterator[tuple[bytes, int]]:
+    """Each with its inflated size."""
     with h5py.File(path) as file:
         for variable in (item for item in file.values() if item.compression == "gzip"):
-            places: list = []
+            places, size = [], math.prod(variable.chunks) * variable.dtype.itemsize
             variable.id.chunk_iter(places.append)
-            yield from (variable.id.read_direct_chunk(place.chunk_offset)[1] for place in places)
+            for place in places:
+                yield variable.id.read_direct_chunk(place.chunk_offset)[1], size

@@ -1,12 +1,14 @@
 """Loads the compiled loops of `kernels.c`, if there was a C compiler at the installation.
 
-Without them, each caller takes a slower way to the same values.
+Without them, or if `HTAPMOSAIC_NO_KERNELS` is set, each caller takes a slower way to the same
+values.
 """
 
 from __future__ import annotations
 
 import ctypes
 import hashlib
+import os
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,6 +41,8 @@ def run(name: str, *arguments: Any) -> int:
 
 @cache
 def _library() -> ctypes.CDLL | None:
+    if os.environ.get("HTAPMOSAIC_NO_KERNELS"):
+        return None
     source = Path(__file__).with_suffix(".c")
     try:
         # `scripts/compile_kernels.py` names it after its source, so no outdated one is ever found.
