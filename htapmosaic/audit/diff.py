@@ -73,7 +73,9 @@ def diff(
     parts["changed"] = (parts.change_kg != 0) | (parts[moved] > 0).any(axis=1)
     parts["changed"] |= parts.old_source != parts.new_source
     notes += places.notes(parts.place.unique())
-    return with_notes(_gathered(spelt_out(parts), [*keys, *ALWAYS_BY], moved), notes, old, new)
+    result = with_notes(_gathered(spelt_out(parts), [*keys, *ALWAYS_BY], moved), notes, old, new)
+    result.attrs["groups_overlap"] = places.overlap
+    return result
 
 
 def two_years(mosaic: Mosaic, year: Years) -> list[str]:

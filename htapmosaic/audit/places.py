@@ -88,6 +88,11 @@ class Places:
         rows = rows.merge(found[found.place != ""], on=["region", "is_ship"])
         return rows.drop(columns=["country", "region", "is_ship"])
 
+    @property
+    def overlap(self) -> bool:
+        """Whether some mass is in several rows, so that they have no meaningful sum."""
+        return bool(self.groups and self.groups.notes)
+
     def notes(self, shown: Collection[str]) -> Iterator[str]:
         """`shown` are the keys of the places in a result."""
         yield from self.groups.notes if self.groups else ()

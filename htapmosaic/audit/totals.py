@@ -108,7 +108,9 @@ def totals(
     if uncertainty:
         result = with_classes(result, mosaic.scheme)
         notes.append(UNCERTAINTY_NOTE)
-    return with_notes(in_order(result, columns, mosaic), notes, mosaic)
+    result = with_notes(in_order(result, columns, mosaic), notes, mosaic)
+    result.attrs["groups_overlap"] = places.overlap
+    return result
 
 
 def _refuse_conflicts(

@@ -73,8 +73,7 @@ def _show(frame: pd.DataFrame) -> None:
     rows = frame.drop(columns=["new_source", *unmoved]).assign(old_source=sources)
     rows = rows.rename(columns={"old_source": "sources"})
     print_frame("Largest changes", rows, _MOST_ROWS)
-    overlap = any("overlap" in note for note in frame.attrs["notes"])
-    if len(frame) > frame.substance.nunique() and not overlap:
+    if len(frame) > frame.substance.nunique() and not frame.attrs["groups_overlap"]:
         change = frame.change_kg
         parts = frame.assign(increases_kg=change.clip(lower=0), decreases_kg=change.clip(upper=0))
         sums = parts.groupby(["year", "substance"], sort=False, as_index=False)

@@ -69,8 +69,7 @@ def _show_substances_side_by_side(frame: pd.DataFrame) -> None:
         kg = wide.merge(rows, "left", keys).mass_kg
         wide[substance] = [_amount(value / size) for value in kg]
         sums[substance] = _amount(kg.sum() / size)
-    overlap = any("overlap" in note for note in frame.attrs["notes"])
-    if len(wide) > 1 and frame.year.nunique() == 1 and not overlap:
+    if len(wide) > 1 and frame.year.nunique() == 1 and not frame.attrs["groups_overlap"]:
         wide = wide.astype(object)
         wide.loc[len(wide)] = ["total", *[""] * (len(keys) - 2), frame.year.iloc[0], *sums.values()]
     print_frame(f"{'Mass read' if 'fate' in keys else 'Emissions'}, {unit}", wide)

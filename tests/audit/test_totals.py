@@ -56,6 +56,14 @@ def test_the_screen_shows_substances_side_by_side_with_a_total(built):
     assert ["total", "770.000"] in lines
 
 
+def test_a_note_about_something_else_does_not_take_the_total_away(built, tmp_path):
+    changes = table(tmp_path, "country,sector,substance,factor | *,*,*,0.5")
+    assert run("scenario", built, "--changes", changes, "-o", tmp_path / "overlap").exit_code == 0
+    output = run("totals", tmp_path / "overlap").output
+    assert "overlap was changed" in output
+    assert ["total", "385.000"] in [line.split() for line in output.splitlines()]
+
+
 def test_groups_are_the_recipes_or_a_tables(tmp_path):
     world = two_countries(tmp_path, groups={"WEST": ["AAA"], "BOTH": ["AAA", "BBB"]})
     world.build()
