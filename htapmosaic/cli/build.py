@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from htapmosaic.cli import options
 from htapmosaic.cli.printing import print_table, progress_bar, say, warn
 from htapmosaic.core.errors import listing
 from htapmosaic.core.masses import format_mass
@@ -21,13 +22,9 @@ _MOST_NOTES = 5
 
 
 @click.command("build")
-@click.argument("recipe", type=click.Path(path_type=Path))
-@click.option(
-    "-o", "--output", required=True, type=click.Path(path_type=Path), help="The mosaic folder."
-)
-@click.option(
-    "--jobs", type=click.IntRange(min=1), help="Outputs at a time. Default: the cores, up to 4."
-)
+@click.argument("recipe", type=options.PATH)
+@click.option("-o", "--output", required=True, type=options.PATH, help="The mosaic folder.")
+@options.jobs("Outputs")
 @click.option("--strict", is_flag=True, help="Fail on any warning, and write nothing.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask scheduler's workers.")
 def command(

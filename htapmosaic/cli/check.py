@@ -40,9 +40,7 @@ _HEADINGS = {
 @options.substance
 @options.sector
 @click.option("--strict", is_flag=True, help="Fail on faults of the inputs too.")
-@click.option(
-    "--jobs", type=click.IntRange(min=1), help="Files at a time. Default: the cores, up to 4."
-)
+@options.jobs("Files")
 @options.table_output
 def command(folder: Path, strict: bool, output: Path | None, **chosen: Any) -> None:
     """Test a mosaic's files against its ledger and against physics.

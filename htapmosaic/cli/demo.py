@@ -6,13 +6,13 @@ from pathlib import Path
 
 import click
 
+from htapmosaic.cli import options
+
 
 @click.command("demo")
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("folder", metavar="DIR", type=options.PATH)
 @click.option("--full", is_flag=True, help="All nine substances: the 55 files of an HTAP year.")
-@click.option(
-    "--jobs", type=click.IntRange(min=1), help="Files at a time. Default: the cores, up to 4."
-)
+@options.jobs("Files")
 def command(folder: Path, full: bool, jobs: int | None) -> None:
     """Write stand-in inventories and a recipe into DIR, and build DIR/mosaic.
 

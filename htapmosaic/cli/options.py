@@ -44,6 +44,12 @@ def by(columns: str, default: str) -> Callable[[F], F]:
     )
 
 
+def jobs(what: str) -> Callable[[F], F]:
+    return click.option(
+        "--jobs", type=click.IntRange(min=1), help=f"{what} at a time. Default: the cores, up to 4."
+    )
+
+
 def map_output(what: str) -> Callable[[F], F]:
     return click.option(
         "--map",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from htapmosaic.cli import options
 from htapmosaic.cli.printing import print_table, say, warn
 from htapmosaic.core.errors import listing
 
@@ -19,7 +20,7 @@ _COUNTRIES_SHOWN = 12
 
 
 @click.command("plan")
-@click.argument("recipe", type=click.Path(path_type=Path))
+@click.argument("recipe", type=options.PATH)
 @click.option("--all-countries", is_flag=True, help="Name every country, however long the list.")
 def command(recipe: Path, all_countries: bool) -> None:
     """Show who wins what, and every gap, before the heavy work."""

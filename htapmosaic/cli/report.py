@@ -6,18 +6,17 @@ from pathlib import Path
 
 import click
 
+from htapmosaic.cli import options
 from htapmosaic.cli.printing import progress_bar, say, warn
 
 
 @click.command("report")
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), help="The file. Default: DIR/report.html."
-)
+@options.mosaic
+@click.option("-o", "--output", type=options.PATH, help="The file. Default: DIR/report.html.")
 @click.option(
     "--against",
     metavar="OLD",
-    type=click.Path(path_type=Path),
+    type=options.PATH,
     help="An older mosaic: also show what changed.",
 )
 def command(folder: Path, output: Path | None, against: Path | None) -> None:

@@ -34,9 +34,7 @@ if TYPE_CHECKING:
     type=options.PATH,
     help="The new mosaic's folder, or the one that holds a mosaic for each scenario.",
 )
-@click.option(
-    "--jobs", type=click.IntRange(min=1), help="Outputs at a time. Default: the cores, up to 4."
-)
+@options.jobs("Outputs")
 def command(mosaic: Path, changes: Path, output: Path, jobs: int | None) -> None:
     """Write the mosaic in DIR again, changed by a table of factors."""
     from htapmosaic.scenarios.run import scenario
