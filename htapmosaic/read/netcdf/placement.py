@@ -15,6 +15,7 @@ from htapmosaic.core.errors import InputError
 from htapmosaic.core.grids import Grid, LatLonGrid, ProjectedGrid, unit_vectors
 from htapmosaic.core.layers import Cutout
 from htapmosaic.core.memo import Memo
+from htapmosaic.core.remarks import note
 from htapmosaic.read.netcdf import axes, projection
 from htapmosaic.read.netcdf.axes import Axis, Coordinate
 from htapmosaic.read.netcdf.coordinates import (
@@ -152,7 +153,26 @@ def _on_meridians(
 ) -> Placement:
     """Remembered, since the hundreds of files of an inventory have the same axes."""
     arguments = (dimensions, lon, lat, position)
-    return _known.get(digest(*arguments), lambda: _place_on_meridians(*arguments))
+    placement = _known.get(digest(*arguments), lambda: _place_on_meridians(*arguments))
+    if position is None and not placement.warnings and _may_be_corners(lon, lat):
+        note(
+            f"{lon.name} and {lat.name} have no bounds and are whole multiples of the cells' size, "
+            f"as corners often are. They are taken for centres. {_SET_POSITION}"
+        )
+    return placement
+
+
+def _may_be_corners(lon: Coordinate, lat: Coordinate) -> bool:
+    """Rows that are centred on both poles are no doubt centres."""
+
+    def is_on_multiples(coordinate: Coordinate) -> bool:
+        values = coordinate.values
+        if coordinate.bounds is not None or coordinate.offset != 0.5 or not axes.is_even(values):
+            return False
+        steps = values[0] * (len(values) - 1) / (values[-1] - values[0])
+        return bool(abs(steps - round(steps)) < 0.02)
+
+    return is_on_multiples(lon) and is_on_multiples(lat) and bool(np.ptp(lat.values) < 179.99)
 
 
 def _place_on_meridians(

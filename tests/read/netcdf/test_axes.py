@@ -124,6 +124,24 @@ def test_stated_corners(tmp_path, position, lat):
     assert kg_by_position(layer) == {(10.5, lat): 1}
 
 
+@pytest.mark.parametrize(
+    ("lon", "lat", "keys", "is_noted"),
+    [
+        ([10.0, 10.1, 10.2], [50.2, 50.1], {}, True),
+        ([10.05, 10.15], [50.05, 50.15], {}, False),
+        ([10.0, 10.1], [50.05, 50.15], {}, False),
+        ([10.0, 10.1], [50.0, 50.1], {"options": {"position": "centre"}}, False),
+        ([0, 90, 180, 270], [-90, -45, 0, 45, 90], {}, False),
+    ],
+)
+def test_coordinates_that_may_be_corners_are_named(tmp_path, lon, lat, keys, is_noted):
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+        layer = one_cell(tmp_path / name, lon, lat, (1, 1), **keys)
+        assert kg_by_position(layer) == {(lon[1], lat[1]): 1}
+        assert any("taken for centres" in note for note in layer.notes) == is_noted
+
+
 def test_one_cell_needs_bounds(tmp_path):
     bounds = {"lon_bnds": ("lon nv", [[179, -177]], {}), "lat_bnds": ("lat nv", [[12, 10]], {})}
     layer = one_cell(tmp_path, [-179], [11], (0, 0), FLUX, bounds)
