@@ -20,7 +20,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from benchmarks import cdo_script, workloads
-from benchmarks.measure import CORES, clean_build_cost, cost_of, folder_mb, median_of
+from benchmarks.measure import CORES, clean_build_cost, cost_of, folder_mb
 from htapmosaic.building.schedule import make_schedule
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.tiles import TiledField
@@ -44,8 +44,7 @@ def run(work: Path, workload: str, sectors_of_nox: Sequence[str] = ()) -> None:
 
     shutil.rmtree(work / "cache", ignore_errors=True)
     cold = clean_build_cost(recipe, ours)
-    warm = median_of(3, lambda: clean_build_cost(recipe, ours))
-    print(f"{len(tasks)} files on {CORES} cores. Ours: warm {warm}; cold {cold}", flush=True)
+    runs = [clean_build_cost(recipe, ours) for _ in range(3)]
     with patch.dict(os.environ, HTAPMOSAIC_NO_KERNELS="1"):
         print(f"Without the compiled kernels: {clean_build_cost(recipe, ours)}")
     print(f"Memory with four jobs: {clean_build_cost(recipe, ours, jobs=4).peak_gib:.2f} GiB")
@@ -56,6 +55,11 @@ def run(work: Path, workload: str, sectors_of_nox: Sequence[str] = ()) -> None:
     lost = []
     script = cost_of(lambda: lost.append(cdo_script.build(theirs, tasks)))
     cdo_s = script.seconds - lost[0]
+    # A shared machine's speed drifts, so we run both before and after the script.
+    runs += [clean_build_cost(recipe, ours) for _ in range(2)]
+    fastest, _, warm, _, slowest = sorted(runs)
+    print(f"{len(tasks)} files on {CORES} cores. Ours: warm {warm}; cold {cold}")
+    print(f"The warm runs took {fastest.seconds:.1f} to {slowest.seconds:.1f} s")
     print(f"CDO: {cdo_s:.1f} s without {lost[0]:.1f} s of failed calls, {script.peak_gib:.2f} GiB")
     print(f"CDO's masks and weights: {preparation}")
     print(f"Speed, warm: {cdo_s / warm.seconds:.1f} times CDO's")
