@@ -1,4 +1,4 @@
-"""Installs the package from a wheel and from a git URL, each into a new environment, and runs it.
+"""Installs the package from a wheel, from a git URL and without a C compiler, and runs each.
 
 The dependencies are borrowed from the environment that runs this script, which saves minutes.
 With `--fresh` they are installed too, without the extras, which shows that they are all declared.
@@ -6,6 +6,7 @@ With `--fresh` they are installed too, without the extras, which shows that they
 
 from __future__ import annotations
 
+import os
 import shutil
 import subprocess
 import sys
@@ -13,13 +14,16 @@ import sysconfig
 import tempfile
 import venv
 from pathlib import Path
+from unittest.mock import patch
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+KERNELS_LOAD = "from htapmosaic.core import kernels; assert kernels.are_compiled()"
 # Between them these need every kind of file that the package ships.
 COMMANDS = {
     "wheel": ["demo demo", "totals demo/mosaic --by source"],
-    "git": ["report stored", "export stored --format hemco -o hemco"],
+    "git": ["report format-2/mosaic", "export format-2/mosaic --format hemco -o hemco"],
+    "no-compiler": ["build format-2/recipe.toml -o rebuilt", "check rebuilt"],
 }
 
 
@@ -46,7 +50,11 @@ def main() -> None:
         from_wheel = install(str(next(scratch.glob("*.whl"))), scratch / "wheel", is_fresh)
         if from_wheel != install(f"git+{clone.as_uri()}", scratch / "git", is_fresh):
             sys.exit("The wheel and the git URL install different files.")
-        shutil.copytree(clone / "tests/compatibility/format-2/mosaic", elsewhere / "stored")
+        if shutil.which("cc"):
+            subprocess.run([scratch / "wheel/bin/python", "-I", "-c", KERNELS_LOAD], check=True)
+        with patch.dict(os.environ, CC=str(scratch / "no-such-compiler")):
+            install(str(clone), scratch / "no-compiler", is_fresh)
+        shutil.copytree(clone / "tests/compatibility/format-2", elsewhere / "format-2")
         shutil.rmtree(clone)
         for environment, commands in COMMANDS.items():
             # -I keeps a PYTHONPATH to the checkout out.
