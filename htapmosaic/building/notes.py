@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from htapmosaic.building.tasks import Task
 from htapmosaic.core.errors import listing
 from htapmosaic.core.layers import ANYWHERE, Terrain
 from htapmosaic.core.reasons import Why
 from htapmosaic.countries.regions import Regions
+from htapmosaic.countries.shares import country_shares
+from htapmosaic.locate.reach import reach
 from htapmosaic.priority import Claim, filled_in
 from htapmosaic.sectors.categories import category, in_order
+from htapmosaic.sources.source import Source
 
 
 def notes_on(tasks: Sequence[Task], regions: Regions) -> list[str]:
@@ -22,6 +26,18 @@ def notes_on(tasks: Sequence[Task], regions: Regions) -> list[str]:
         *_not_split(tasks),
         *_joined_levels(tasks),
     ]
+
+
+def country_notes(sources: Sequence[Source], tasks: Sequence[Task]) -> Iterator[str]:
+    """What the inventories are known to leave out of the countries that they win on this grid."""
+    for source in sources:
+        for country, text in source.about.country_notes.items():
+            claims = ((t, c) for t in tasks for c in t.claims if c.source == source.name)
+            found = ((t, c) for t, c in claims if country in c.countries and not c.add)
+            for task, claim in islice(found, 1):
+                shares = country_shares(task.boundaries, task.grid)
+                if reach(claim.domain, shares)[shares.codes.index(country)]:
+                    yield f"{source.name}, {country}: {text}"
 
 
 def _replaced_by_points(tasks: Sequence[Task], regions: Regions) -> Iterator[str]:

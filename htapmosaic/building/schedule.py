@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from htapmosaic.building.carbon import with_particles
 from htapmosaic.building.idle_rows import report_idle_rows
-from htapmosaic.building.notes import notes_on
+from htapmosaic.building.notes import country_notes, notes_on
 from htapmosaic.building.parts import fractions_left_behind
 from htapmosaic.building.scale_notes import idle_tables, overruled_rows
 from htapmosaic.building.splice import spliced
@@ -108,6 +108,7 @@ def _schedule(setting: Setting, jobs: int) -> Schedule:
     warnings += [*_check_wanted(setting, tasks), *_check_names(setting, tasks)]
     notes = [*overruled_rows(sources, tasks), *notes_on(tasks, setting.names.regions)]
     notes += [f"{source.name}: {note}" for source in sources for note in source.notes]
+    notes += country_notes(sources, tasks)
     return Schedule(setting, sources, tuple(tasks), _as_shown(warnings), _as_shown(notes))
 
 

@@ -239,6 +239,11 @@ class AboutKeys:
         "By `htap_v2` sector: where the inventory draws its edge differently. `plan` shows them.",
         {},
     )
+    country_notes: Mapping[str, str] = key(
+        v.table_of(v.TEXT, "a table of texts"),
+        "By country code: what the inventory leaves out. `plan` and `build` show them.",
+        {},
+    )
     stand_in: bool = key(v.FLAG, "The data are made up. Every output then says so.", False)
 
 

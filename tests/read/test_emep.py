@@ -9,6 +9,7 @@ import pytest
 
 from htapmosaic.core.errors import InputError
 from tests.support.layers import kg_by_position, layers_of, total_kg
+from tests.support.mosaics import World, file_kg
 from tests.support.resaved import RESAVED, resave
 
 NAME = "PM2_5_A_PublicPower_2021_GRID_2019.txt"
@@ -198,3 +199,20 @@ def test_the_models_netcdf_has_countries_and_a_total_that_is_not_added(tmp_path,
     assert (layers[5].substance, layers[5].sector, layers[5].year) == ("PM2.5", "6", 2019)
     assert kg_by_label(layers[5]) == {"GB": 3000, "NOS": 4000}
     assert not layers[5].warnings
+
+
+@pytest.mark.parametrize(
+    ("bounds", "keys", "is_noted"),
+    [
+        ((32, 34, 35, 36), {}, True),
+        ((30, 34, 35, 38), {"except_countries": ["CYP"]}, False),
+        ((10, 50, 12, 52), {}, False),
+    ],
+)
+def test_a_build_says_that_northern_cyprus_is_empty(samples, tmp_path, bounds, keys, is_noted):
+    world = World(tmp_path, None, bounds, 0.1, year=2019)
+    world.add_source("emep", "emep", samples / "emep/NOx_E_Solvents_2021_GRID_2019.txt", **keys)
+    assert any("emep, CYP: " in note for note in world.build().notes) == is_noted
+    if is_noted:
+        kg = file_kg(world.output / "NOx_INDUSTRY_2019.nc").sum(axis=0)
+        assert kg[12:].sum() < 0.001 * kg.sum()  # north of 35.2°
