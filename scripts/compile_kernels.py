@@ -7,12 +7,12 @@ import os
 import shlex
 import shutil
 import subprocess
-import sysconfig
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from packaging.tags import platform_tags
 
 SOURCE = Path("htapmosaic/core/kernels.c")
 # A fused multiply-add rounds once where NumPy rounds twice, so the values would differ.
@@ -36,7 +36,8 @@ class CompileKernels(BuildHookInterface):
             partial = shutil.copy(self._scratch / name, source.with_name("kernels-partial.so"))
             Path(partial).replace(source.with_name(name))
             return
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        # Built for this machine, so it claims no standard for other Linux systems.
+        platform = next(own for own in platform_tags() if not own.startswith(("many", "musl")))
         build_data["force_include"][str(self._scratch / name)] = SOURCE.with_name(name).as_posix()
         build_data.update(pure_python=False, tag=f"py3-none-{platform}")
 

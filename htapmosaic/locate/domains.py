@@ -10,11 +10,7 @@ from typing import Any
 import numpy as np
 
 from htapmosaic.core.arrays import Floats, Ints
-from htapmosaic.core.grids import (
-    GLOBE,
-    Bounds,
-    LatLonGrid,
-)
+from htapmosaic.core.grids import GLOBE, Bounds, LatLonGrid
 from htapmosaic.core.memo import Memo
 from htapmosaic.regrid.coverage import polygon_overlaps
 from htapmosaic.regrid.outlines import Area, Outline, only_areas

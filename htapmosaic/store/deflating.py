@@ -16,8 +16,8 @@ from htapmosaic.core.tiles import TiledField, Tiling
 from htapmosaic.store.word_deflater import ZLIB_HEADER, WordDeflater
 
 _SAMPLED_BANDS, _ROWS_IN_A_BAND = 45, 8
-_SHUFFLED_BELOW = 0.92
-_BY_WORDS_BELOW = 1.12
+# Each way is taken if its chunks are below so many times the size of ISA-L's plain ones.
+_SHUFFLED_BELOW, _BY_WORDS_BELOW = 0.92, 1.12
 # For fewer cells, making a code takes longer than it saves.
 _CELLS_WORTH_A_CODE = 2**17
 _ROWS_TRIED_FOR_NOISE = 8
@@ -41,8 +41,8 @@ class MonthsDeflater:
         self.shuffle, self._by_words = bool(shuffle), None
         is_large = first.filled.sum() * first.tiles[0].size >= _CELLS_WORTH_A_CODE
         may_be_by_words = is_large and kernels.are_compiled()
-        if shuffle or not (shuffle is None or may_be_by_words):
-            return
+        if shuffle or (shuffle is False and not may_be_by_words):
+            return  # there is nothing to choose
         sample = _some_rows(first)
         plain = _size(deflate_field(sample, shuffle=False))
         if shuffle is None:
@@ -53,6 +53,7 @@ class MonthsDeflater:
                 self._by_words = None
 
     def chunks(self, field: TiledField) -> Chunks:
+        """One for each tile. Several threads may call this at once."""
         tiling = field.tiling
         if self._by_words is None:
             return _deflated(tiling, field.tiles, field.filled, self.shuffle)

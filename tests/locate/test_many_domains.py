@@ -9,6 +9,7 @@ from pytest import approx
 
 import htapmosaic
 from htapmosaic.core.grids import LatLonGrid
+from htapmosaic.locate import zones
 from htapmosaic.locate.domains import Domain
 from htapmosaic.locate.zones import Edges, zones_of
 from tests.support.mosaics import World
@@ -82,3 +83,17 @@ def test_domains_that_take_everything_make_one_zone_each():
 def test_domains_meet_at_180_degrees():
     assert Domain((170, 0, 180, 5)).may_meet(Domain((-180, 0, -170, 5)))
     assert not Domain((170, 0, 179, 5)).may_meet(Domain((-180, 0, -170, 5)))
+
+
+def test_the_zones_of_a_large_grid_come_back_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("HTAPMOSAIC_CACHE", str(tmp_path))
+    grid = LatLonGrid.regular((0, 0, 50, 40), 0.1)
+    for is_stored in (False, True):
+        if is_stored:
+            monkeypatch.setattr(zones, "_Division", None)
+        for east, share in ((0.125, 0.25), (0.175, 0.75)):
+            zones._zones.clear()
+            found = zones_of(grid, Edges((box := Domain((0, 0, east, 1)),)))
+            position, zone, shares, _ = found.parts(np.array([0, 1, 2]))
+            inside = shares * [box in found.domains[own] for own in zone]
+            assert np.bincount(position, inside) == approx([1, share, 0])
