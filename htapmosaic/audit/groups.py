@@ -50,13 +50,13 @@ class Groups:
         )
 
     @property
-    def notes(self) -> list[str]:
+    def overlap(self) -> str:
+        """What several of the groups hold. Empty if they are apart."""
         for members, what in ((self.members, ""), (self.with_ships, "the ships of ")):
             counts = Counter(code for own in members.values() for code in own)
             if shared := self.names.regions.named(sorted(c for c in counts if counts[c] > 1)):
-                where = what + listing(shared)
-                return [f"The groups overlap in {where}, so their sum counts some mass twice."]
-        return []
+                return what + listing(shared)
+        return ""
 
     def holding(self, codes: Collection[str], is_ship: bool) -> tuple[str, ...]:
         members = self.with_ships if is_ship else self.members

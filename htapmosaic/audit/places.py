@@ -91,11 +91,12 @@ class Places:
     @property
     def overlap(self) -> bool:
         """Whether some mass is in several rows, so that they have no meaningful sum."""
-        return bool(self.groups and self.groups.notes)
+        return bool(self.groups and self.groups.overlap)
 
     def notes(self, shown: Collection[str]) -> Iterator[str]:
         """`shown` are the keys of the places in a result."""
-        yield from self.groups.notes if self.groups else ()
+        if self.groups and (where := self.groups.overlap):
+            yield f"The groups overlap in {where}, so their sum counts some mass twice."
         chosen, regions = self.selection.countries, self.selection.names.regions
         if self.by_region and (unshared := sorted(self.selection.unshared)):
             yield f"Counted with their country, since one mosaic lacks them: {listing(unshared)}."
