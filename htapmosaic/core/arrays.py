@@ -53,6 +53,12 @@ def expand_ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     return origin, np.arange(len(origin)) + (starts - first_of_range)[origin]
 
 
+def all_positions_in(ascending: Ints, values: Ints) -> tuple[Ints, Ints]:
+    """Every place where a value stands among ascending ones, as (number of the value, place)."""
+    first, stop = (np.searchsorted(ascending, values, side) for side in ("left", "right"))
+    return expand_ranges(first, stop - first)
+
+
 class Runs:
     """Indices into a table that repeat in long runs, as countries do along a grid's rows."""
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from htapmosaic.core.arrays import Bools, Floats, Ints, expand_ranges, sums_by
+from htapmosaic.core.arrays import Bools, Floats, Ints, all_positions_in, sums_by
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.digests import digest
 from htapmosaic.core.grids import GLOBE, Bounds, Grid, LatLonGrid, PolygonGrid
@@ -74,8 +74,7 @@ class Shares:
 
     def border_entries(self, cells: Ints) -> tuple[Ints, Ints]:
         """For these border cells: pairs of a position in `cells` and one in the border lists."""
-        first = np.searchsorted(self.border_cell, cells, side="left")
-        return expand_ranges(first, np.searchsorted(self.border_cell, cells, side="right") - first)
+        return all_positions_in(self.border_cell, cells)
 
     def of_countries(self, chosen: Bools) -> Floats:
         """For each cell, the share of the countries that are chosen among `codes`."""

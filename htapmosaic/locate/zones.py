@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from htapmosaic.core import limits
-from htapmosaic.core.arrays import Bools, Floats, Ints, expand_ranges, sums_by
+from htapmosaic.core.arrays import Bools, Floats, Ints, all_positions_in, sums_by
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.grids import (
@@ -114,9 +114,7 @@ class Zones:
         """The whole places among these, and then the pieces of those that are cut."""
         zone = self.at(index)
         whole, cut = np.flatnonzero(zone != CUT), np.flatnonzero(zone == CUT)
-        first = np.searchsorted(self.piece_of, index[cut])
-        stop = np.searchsorted(self.piece_of, index[cut], side="right")
-        position, piece = expand_ranges(first, stop - first)
+        position, piece = all_positions_in(self.piece_of, index[cut])
         return ZoneParts(
             np.r_[whole, cut[position]],
             np.r_[zone[whole], self.piece_zone[piece]],

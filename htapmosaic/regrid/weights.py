@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from htapmosaic.core.arrays import Floats, Ints, expand_ranges, sums_by
+from htapmosaic.core.arrays import Floats, Ints, all_positions_in, expand_ranges, sums_by
 from htapmosaic.core.cache import cached_arrays
 from htapmosaic.core.digests import code_digest, digest
 from htapmosaic.core.errors import InputError
@@ -51,8 +51,7 @@ class WeightList(NamedTuple):
 
     def of_sources(self, sources: Ints) -> tuple[Ints, Ints, Floats]:
         """These sources' entries, as (position in `sources`, target, weight)."""
-        first, stop = (np.searchsorted(self.source, sources, side) for side in ("left", "right"))
-        position, entry = expand_ranges(first, stop - first)
+        position, entry = all_positions_in(self.source, sources)
         return position, self.target[entry], self.weight[entry]
 
 

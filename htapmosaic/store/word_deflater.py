@@ -16,7 +16,7 @@ import numpy as np
 
 from htapmosaic.core import kernels
 from htapmosaic.core.arrays import Floats
-from htapmosaic.core.tiles import TiledField
+from htapmosaic.core.tiles import TiledField, spans_of
 
 ZLIB_HEADER = b"\x78\x01"
 
@@ -76,8 +76,8 @@ def _frequencies(words: np.ndarray) -> Floats:
     is_repeat = np.zeros(words.shape, bool)
     is_repeat[:, 1:] = words[:, 1:] == words[:, :-1]
     is_repeat[1:] |= (words[1:] == words[:-1]) & (words[1:] != 0)
-    edges = np.flatnonzero(np.diff(is_repeat.ravel(), prepend=False, append=False))
-    whole, rest = np.divmod(4 * (edges[1::2] - edges[::2]), _LONGEST_MATCH)
+    first, stop = spans_of(is_repeat.ravel()).T
+    whole, rest = np.divmod(4 * (stop - first), _LONGEST_MATCH)
     symbols = np.searchsorted(_SHORTEST[1:], rest, side="right")
     matches = np.bincount(symbols, minlength=len(_SHORTEST))
     matches[-1] += whole.sum()
